@@ -1,0 +1,135 @@
+// Package config reads Doorward's settings from the environment and a .env
+// file. A Config that Load returns is valid as a whole: nothing else checks it.
+package config
+
+import (
+	"log/slog"
+	"net/mail"
+	"net/netip"
+	"net/url"
+	"time"
+)
+
+// Config holds every setting of an installation.
+type Config struct {
+	ListenAddr string
+	// PublicURL has no trailing slash, query, fragment or default port.
+	PublicURL   *url.URL
+	TLSCertFile string
+	TLSKeyFile  string
+
+	DataDir     string
+	DatabaseURL string
+	RedisURL    string
+
+	MasterKey         string
+	MasterKeyPrevious string
+	SecretKey         string
+	JWTAlgorithm      string
+
+	// SMTPURL is nil when no relay is set.
+	SMTPURL        *url.URL
+	SendGridAPIKey string
+	SendGridURL    string
+	MailFrom       mail.Address
+
+	TrustedProxies []netip.Prefix
+	OutboundAllow  []netip.Prefix
+
+	// PasswordHash is "argon2id" or "bcrypt".
+	PasswordHash        string
+	PasswordHashWorkers int
+
+	FormAPIEnabled bool
+	LogLevel       slog.Level
+
+	// Policy is what a tenant's rules are unless it sets its own.
+	Policy Policy
+}
+
+// Policy holds the rules that can differ from tenant to tenant.
+type Policy struct {
+	// CORSOrigins are written as browsers write the Origin header.
+	CORSOrigins []string
+
+	RegistrationOpen         bool
+	RegistrationConceal      bool
+	RequireEmailVerification bool
+
+	Session  SessionPolicy
+	Password PasswordPolicy
+	Lockout  LockoutPolicy
+	Limits   Limits
+
+	AuditRetention        time.Duration
+	AuditRefreshRetention time.Duration
+}
+
+// SessionPolicy says how long sessions and their tokens live.
+type SessionPolicy struct {
+	AccessLifetime     time.Duration
+	FormAccessLifetime time.Duration
+	RefreshLifetime    time.Duration
+	MaxLifetime        time.Duration
+
+	// Idle applies to sessions begun without "remember me", IdleRemembered to
+	// the others. Zero means no limit.
+	Idle           time.Duration
+	IdleRemembered time.Duration
+
+	Rotate     bool
+	ReuseGrace time.Duration
+	Bind       Binding
+}
+
+// Binding names what must stay the same between a sign-in and its refreshes.
+type Binding string
+
+// The values of REFRESH_BIND.
+const (
+	BindOff       Binding = "off"
+	BindUserAgent Binding = "user-agent"
+	BindIP        Binding = "ip"
+)
+
+// PasswordPolicy says what a new password must be like.
+type PasswordPolicy struct {
+	MinLength        int
+	RequireUppercase bool
+	RequireLowercase bool
+	RequireNumbers   bool
+	RequireSpecial   bool
+	// History is how many of the latest passwords, the current one included,
+	// may not be chosen again.
+	History int
+}
+
+// LockoutPolicy says what wrong passwords lead to.
+type LockoutPolicy struct {
+	// CaptchaAfter is zero when no CAPTCHA is ever asked for.
+	CaptchaAfter int
+	Attempts     int
+	Duration     time.Duration
+}
+
+// Limits are the RATE_LIMIT_* settings.
+type Limits struct {
+	// CountAll makes Login and Refresh count every request per address, not
+	// failures alone.
+	CountAll bool
+
+	Login          Rate
+	LoginIP        Rate
+	Register       Rate
+	FormRegister   Rate
+	Refresh        Rate
+	RefreshSession Rate
+	Reset          Rate
+	ResetIP        Rate
+}
+
+// Rate allows Max events in each Window. The zero Rate allows any number.
+type Rate struct {
+	Max    int
+	Window time.Duration
+}
