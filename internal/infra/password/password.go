@@ -1,0 +1,113 @@
+// Package password hashes and checks passwords, and recognises common ones.
+// What a new password must be like is decided elsewhere.
+//
+// However many callers there are, hashing takes bounded memory and CPU: a few
+// hashes run, a bounded queue waits, and the rest get [ErrBusy]. A check
+// against no hash at all costs as much as a real one, so the time an answer
+// takes does not tell whether an account exists.
+package password
+
+import (
+	"context"
+	"sync/atomic"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+// Options configure a Hasher.
+type Options struct {
+	// Scheme is "argon2id", the default, or "bcrypt".
+	Scheme string
+	// Workers is how many hashes may run at once; at least one does.
+	Workers int
+	// Cheap selects work factors that protect nothing. It is for tests.
+	Cheap bool
+}
+
+// A Hasher hashes and checks passwords. It is safe for concurrent use.
+type Hasher struct {
+	current scheme
+	// unlimited takes the passwords that are too long for current.
+	unlimited scheme
+	pool      *pool
+	checks    atomic.Int64
+}
+
+// NewHasher returns a Hasher. It computes nothing and starts nothing.
+func NewHasher(opts Options) *Hasher {
+	// The first choice of OWASP's Password Storage Cheat Sheet.
+	argon := argon2idScheme{memoryKiB: 19 * 1024, passes: 2, lanes: 1}
+	cost := bcryptScheme(12)
+	if opts.Cheap {
+		argon = argon2idScheme{memoryKiB: 8, passes: 1, lanes: 1}
+		cost = minBcryptCost
+	}
+
+	h := &Hasher{current: argon, unlimited: argon, pool: newPool(max(opts.Workers, 1))}
+	if opts.Scheme == "bcrypt" {
+		h.current = cost
+	}
+	return h
+}
+
+// Hash returns a salted hash of password, as a string that names its own
+// scheme and work factors.
+func (h *Hasher) Hash(ctx context.Context, password string) (string, error) {
+	secret := normalize(password)
+	if err := h.pool.acquire(ctx); err != nil {
+		return "", err
+	}
+	defer h.pool.release()
+	return h.schemeFor(secret).hash(secret)
+}
+
+// Verify reports whether password matches hash. Pass an empty hash for an
+// unknown name or a user without a password: the answer is false, and takes as
+// long as any other. An error means that the password was not checked.
+func (h *Hasher) Verify(ctx context.Context, password, hash string) (bool, error) {
+	stored := h.current.decoy()
+	if hash != "" {
+		var err error
+		if stored, err = parse(hash); err != nil {
+			return false, err
+		}
+	}
+
+	secret := normalize(password)
+	if err := h.pool.acquire(ctx); err != nil {
+		return false, err
+	}
+	defer h.pool.release()
+	h.checks.Add(1)
+	return stored.matches(secret) && hash != "", nil
+}
+
+// Outdated reports whether Hash would now give password another scheme or
+// other work factors than hash has. Ask after a successful Verify, the only
+// moment at which the password is at hand to be hashed again.
+func (h *Hasher) Outdated(password, hash string) bool {
+	stored, err := parse(hash)
+	return err != nil || stored.madeWith() != h.schemeFor(normalize(password))
+}
+
+// Checks returns how many passwords Verify has checked, which is how many
+// guesses callers have let through.
+func (h *Hasher) Checks() int64 {
+	return h.checks.Load()
+}
+
+// schemeFor keeps long passwords from bcrypt, which would ignore their end.
+// One of exactly 72 bytes is too long as well: its hash would accept every
+// password that begins with it.
+func (h *Hasher) schemeFor(secret []byte) scheme {
+	if len(secret) >= bcryptMaxBytes {
+		return h.unlimited
+	}
+	return h.current
+}
+
+// normalize makes "é" the same password whether the keyboard sent it as one
+// code point or as a letter and an accent.
+func normalize(password string) []byte {
+	return []byte(norm.NFC.String(password))
+}

@@ -1,0 +1,80 @@
+package password
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// ErrBusy means that too many passwords are waiting to be hashed. Nothing was
+// checked, and the caller may try again shortly.
+var ErrBusy = errors.New("too many passwords are waiting to be hashed")
+
+const (
+	maxWaiting = 1024
+	maxWait    = 20 * time.Second
+	// idleAfter is long enough for a busy server never to give back memory
+	// that it is about to need again.
+	idleAfter = 3 * time.Second
+)
+
+// A pool bounds how many hashes run at once, and with that their memory.
+// Callers hash on their own goroutines, so there is nothing to shut down.
+type pool struct {
+	workers chan struct{}
+	waiting atomic.Int64
+
+	// onIdle runs once hashing has stopped. Left alone, the runtime of a quiet
+	// server would keep the memory of its last hashes for minutes.
+	onIdle func()
+	mu     sync.Mutex
+	idle   *time.Timer
+}
+
+func newPool(workers int) *pool {
+	return &pool{workers: make(chan struct{}, workers), onIdle: debug.FreeOSMemory}
+}
+
+// acquire waits for a worker, first come first served.
+func (p *pool) acquire(ctx context.Context) error {
+	// A select picks at random among ready cases, and would hash for half of
+	// the callers who have already left.
+	if err := ctx.Err(); err != nil {
+		return fmt.Errorf("waiting to hash a password: %w", err)
+	}
+	defer p.waiting.Add(-1)
+	if p.waiting.Add(1) > maxWaiting {
+		return ErrBusy
+	}
+
+	select {
+	case p.workers <- struct{}{}:
+		return nil
+	case <-time.After(maxWait):
+		return ErrBusy
+	case <-ctx.Done():
+		return fmt.Errorf("waiting to hash a password: %w", ctx.Err())
+	}
+}
+
+func (p *pool) release() {
+	// Every Argon2id hash allocates its memory afresh, and at its own pace the
+	// collector lets a burst reach three times what is in use. Collecting
+	// before the next caller starts lets that one reuse what this one had.
+	if p.waiting.Load() > 0 {
+		runtime.GC()
+	}
+	<-p.workers
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.idle != nil {
+		p.idle.Stop()
+	}
+	p.idle = time.AfterFunc(idleAfter, p.onIdle)
+}

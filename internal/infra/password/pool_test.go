@@ -1,0 +1,116 @@
+package password
+
+import (
+	"context"
+	"errors"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+// These tests run under synctest, where time is fake and passes only when
+// every goroutine is blocked.
+
+// occupied returns a Hasher whose workers are all taken.
+func occupied(t *testing.T) *Hasher {
+	t.Helper()
+	h := cheap("argon2id")
+	for range 2 {
+		if err := h.pool.acquire(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return h
+}
+
+func TestCallersQueueForAWorkerUntilTheQueueIsFull(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h := occupied(t)
+		var queued sync.WaitGroup
+		for range maxWaiting {
+			queued.Go(func() {
+				if _, err := h.Verify(t.Context(), passphrase, ""); err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		synctest.Wait()
+		if h.Checks() != 0 {
+			t.Errorf("%d checks ran without a worker", h.Checks())
+		}
+
+		start := time.Now()
+		if _, err := h.Hash(t.Context(), passphrase); !errors.Is(err, ErrBusy) || time.Since(start) > 0 {
+			t.Errorf("got %v after %v, want ErrBusy at once", err, time.Since(start))
+		}
+
+		h.pool.release()
+		queued.Wait()
+		mustHash(t, h, passphrase)
+	})
+}
+
+func TestWaitingTooLongForAWorkerIsBusy(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		start := time.Now()
+		_, err := occupied(t).Verify(t.Context(), passphrase, "")
+		if !errors.Is(err, ErrBusy) || time.Since(start) != 20*time.Second {
+			t.Errorf("got %v after %v", err, time.Since(start))
+		}
+	})
+}
+
+func TestNothingIsHashedForACallerWhoLeft(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		if _, err := occupied(t).Verify(ctx, passphrase, ""); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("while waiting: %v", err)
+		}
+		for range 50 {
+			if _, err := cheap("argon2id").Verify(ctx, passphrase, ""); !errors.Is(err, context.DeadlineExceeded) {
+				t.Fatalf("with a free worker: %v", err)
+			}
+		}
+	})
+}
+
+func TestMemoryIsGivenBackOnceAfterTheLastHash(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h := cheap("argon2id")
+		var freed atomic.Int64
+		h.pool.onIdle = func() { freed.Add(1) }
+		for range 5 {
+			mustHash(t, h, passphrase)
+			time.Sleep(idleAfter / 2)
+		}
+		if freed.Load() != 0 {
+			t.Error("memory was given back while hashing went on")
+		}
+		time.Sleep(time.Hour)
+		if freed.Load() != 1 {
+			t.Errorf("memory was given back %d times, want once", freed.Load())
+		}
+	})
+}
+
+func TestMemoryIsCollectedBetweenHashesInABurst(t *testing.T) {
+	collections := func() uint32 {
+		var stats runtime.MemStats
+		runtime.ReadMemStats(&stats)
+		return stats.NumForcedGC
+	}
+	p := newPool(1)
+	p.onIdle = func() {}
+	p.workers <- struct{}{}
+	p.waiting.Store(1)
+
+	before := collections()
+	p.release()
+	if collections() == before {
+		t.Error("the next hash starts before the last one's memory is free")
+	}
+}
