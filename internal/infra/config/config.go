@@ -1,12 +1,20 @@
 // Package config reads Doorward's settings from the environment and a .env
 // file. A Config that Load returns is valid as a whole: nothing else checks it.
+//
+// All bad settings are reported together, each with its name, the cause and a
+// good example. No error quotes a value, since a secret may have been pasted
+// into any of them. One table, in settings.go, drives both the parsing and
+// docs/settings.md.
 package config
 
 import (
 	"log/slog"
+	"net"
 	"net/mail"
 	"net/netip"
 	"net/url"
+	"strconv"
+	"strings"
 	"time"
 )
 
@@ -27,7 +35,8 @@ type Config struct {
 	SecretKey         string
 	JWTAlgorithm      string
 
-	// SMTPURL is nil when no relay is set.
+	// SMTPURL is nil when no relay is set. It always has a port, and no query
+	// other than "tls=off".
 	SMTPURL        *url.URL
 	SendGridAPIKey string
 	SendGridURL    string
@@ -45,6 +54,35 @@ type Config struct {
 
 	// Policy is what a tenant's rules are unless it sets its own.
 	Policy Policy
+
+	publicURLDefaulted bool
+}
+
+// SetPort tells c which port the server got, which with port 0 in LISTEN_ADDR
+// is known only once it listens. A PUBLIC_URL that was given stays as it is.
+func (c *Config) SetPort(port int) {
+	if !c.publicURLDefaulted {
+		return
+	}
+	scheme := "http"
+	if c.TLSCertFile != "" {
+		scheme = "https"
+	}
+	c.PublicURL = &url.URL{Scheme: scheme, Host: joinHost(scheme, "localhost", strconv.Itoa(port))}
+}
+
+// MailDomain returns the public host as mail spells it: a name as it is, an IP
+// address as a literal in brackets (RFC 5321, section 4.1.3).
+func (c *Config) MailDomain() string {
+	host := c.PublicURL.Hostname()
+	switch {
+	case strings.Contains(host, ":"):
+		return "[IPv6:" + host + "]"
+	case net.ParseIP(host) != nil:
+		return "[" + host + "]"
+	default:
+		return host
+	}
 }
 
 // Policy holds the rules that can differ from tenant to tenant.
