@@ -10,6 +10,7 @@ import (
 	"net/textproto"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -137,7 +138,7 @@ func (s *smtpSender) signIn(client *smtp.Client) error {
 	}
 }
 
-// credentials returns the password in each form in which the relay sees it.
+// credentials returns the password in each form in which a reply could show it.
 func (s *smtpSender) credentials() []string {
 	password, ok := s.relay.User.Password()
 	if !ok {
@@ -145,7 +146,9 @@ func (s *smtpSender) credentials() []string {
 	}
 	encode := base64.StdEncoding.EncodeToString
 	plain := "\x00" + s.relay.User.Username() + "\x00" + password
-	return []string{encode([]byte(plain)), encode([]byte(password)), password}
+	// textproto.Error shows a reply with %q.
+	quoted := strconv.Quote(password)
+	return []string{encode([]byte(plain)), encode([]byte(password)), quoted[1 : len(quoted)-1], password}
 }
 
 func transfer(client *smtp.Client, l letter) error {

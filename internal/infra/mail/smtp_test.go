@@ -160,9 +160,10 @@ func TestTroubleWithCredentialsCanBeRetried(t *testing.T) {
 }
 
 func TestSecretsThatARelayEchoesAreHidden(t *testing.T) {
-	echo := link + " " + base64.StdEncoding.EncodeToString([]byte("\x00ann\x00hunter2")) + " hunter2"
+	const password = `hunter"2`
+	echo := link + " " + base64.StdEncoding.EncodeToString([]byte("\x00ann\x00"+password)) + " " + password
 	relay := mailtest.Start(t, mailtest.Options{
-		Username: "ann", Password: "hunter2", RefuseMessage: mailtest.Reply{Code: 554, Text: "Blocked: " + echo},
+		Username: "ann", Password: password, RefuseMessage: mailtest.Reply{Code: 554, Text: "Blocked: " + echo},
 	})
 	err := senderAt(t, relay, relay.URL()).Send(t.Context(), resetMail())
 	failure(t, err, "Blocked: [hidden] [hidden] [hidden]", true)
