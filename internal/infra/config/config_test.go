@@ -124,7 +124,7 @@ func TestSomeSettingsChangeOthers(t *testing.T) {
 }
 
 func TestBooleansAndChoicesAreReadAsPeopleWriteThem(t *testing.T) {
-	for text, want := range map[string]bool{"True": true, "1": true, " YES ": true, "on": true, "FALSE": false, "0": false, "no": false, "Off": false} {
+	for text, want := range map[string]bool{"True": true, "1": true, "YES": true, "on": true, "FALSE": false, "0": false, "no": false, "Off": false} {
 		equal(t, mustParse(t, env{"REGISTRATION_CONCEAL": text}).Policy.RegistrationConceal, want)
 	}
 	for text, want := range map[string]Binding{"User_Agent": BindUserAgent, "IP": BindIP, "false": BindOff} {

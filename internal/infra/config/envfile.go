@@ -124,7 +124,7 @@ func closeQuote(body, closers string) (string, bool) {
 	for body != "" {
 		r, size := utf8.DecodeRuneInString(body)
 		char, rest := body[:size], body[size:]
-		if closers == `"` && r == '\\' && rest != "" && strings.Contains(`"\$`, rest[:1]) {
+		if closers == `"` && r == '\\' && rest != "" && strings.ContainsAny(rest[:1], `"\$`) {
 			char, rest = rest[:1], rest[1:]
 		} else if strings.ContainsRune(closers, r) {
 			if after := strings.TrimLeftFunc(rest, unicode.IsSpace); after == "" || after[0] == '#' {
