@@ -1,0 +1,80 @@
+// Package db opens SQLite or PostgreSQL behind one small interface, so that
+// every query is written once, with $1 parameters, in the SQL that both share.
+//
+// Times cross it as time.Time and are stored as Unix milliseconds; the zero
+// time is 0. Every error but ErrNoRows wraps ErrUnavailable.
+package db
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// timeout bounds each query and each transaction, the wait for a connection
+// included, so that a stalled database becomes an error and not a pile-up.
+const timeout = 10 * time.Second
+
+var (
+	// ErrNoRows reports that Get found nothing.
+	ErrNoRows = sql.ErrNoRows
+	// ErrUnavailable marks a fault of the database, as opposed to an answer.
+	ErrUnavailable = errors.New("database unavailable")
+)
+
+// DB is an open database. Its own methods only read; changes go through Write.
+type DB struct {
+	queries
+	// On PostgreSQL these are one pool. SQLite allows one writer at a time, so
+	// writers queue for one connection instead of spinning on its file lock.
+	readers, writers *sql.DB
+	// file is the SQLite file, or empty on PostgreSQL.
+	file string
+}
+
+// Reader is what DB and Tx have in common, for queries that run on either.
+type Reader interface {
+	Get(ctx context.Context, query string, args ...any) Row
+	Each(ctx context.Context, scan func(Row) error, query string, args ...any) error
+}
+
+// IsSQLite reports which of the two databases this is.
+func (d *DB) IsSQLite() bool { return d.file != "" }
+
+// Pool returns the writing pool, for libraries that bring their own SQL.
+func (d *DB) Pool() *sql.DB { return d.writers }
+
+// Close closes every connection.
+func (d *DB) Close() error {
+	return errors.Join(d.readers.Close(), d.writers.Close())
+}
+
+// Sweep deletes the rows of table that match the condition, in transactions
+// short enough that sign-ins never queue behind it. key is a unique column, or
+// several separated by commas. Only args may come from outside the program.
+func (d *DB) Sweep(ctx context.Context, table, key, condition string, args ...any) error {
+	const batch = 500
+	// The condition stands twice because PostgreSQL checks only the outer one
+	// again after waiting for a row that another transaction was changing.
+	query := fmt.Sprintf(`DELETE FROM %[1]s WHERE %[3]s AND (%[2]s) IN (SELECT %[2]s FROM %[1]s WHERE %[3]s LIMIT %[4]d)`,
+		table, key, condition, batch)
+	for deleted := int64(batch); deleted == batch; {
+		err := d.Write(ctx, func(ctx context.Context, tx *Tx) (err error) {
+			deleted, err = tx.Change(ctx, query, args...)
+			return err
+		})
+		if err != nil {
+			return fmt.Errorf("sweeping %s: %w", table, err)
+		}
+	}
+	return nil
+}
+
+func fault(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrUnavailable, err)
+}

@@ -1,0 +1,126 @@
+package db
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"time"
+)
+
+type queries struct {
+	conn interface {
+		QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+	}
+}
+
+// Row scans one row of a result into its arguments.
+type Row func(dest ...any) error
+
+// Scan copies the row's columns into dest.
+func (r Row) Scan(dest ...any) error { return r(dest...) }
+
+// Get returns the query's only row. The query runs when the row is scanned.
+func (q queries) Get(ctx context.Context, query string, args ...any) Row {
+	return func(dest ...any) error {
+		found := false
+		err := q.Each(ctx, func(row Row) error {
+			found = true
+			return row.Scan(dest...)
+		}, query, args...)
+		if err == nil && !found {
+			return ErrNoRows
+		}
+		return err
+	}
+}
+
+// Each calls scan for every row. It holds a connection meanwhile, so scan must
+// not query or wait.
+func (q queries) Each(ctx context.Context, scan func(Row) error, query string, args ...any) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	rows, err := q.conn.QueryContext(ctx, query, stored(args)...)
+	if err != nil {
+		return fault(err)
+	}
+	defer rows.Close()
+	row := Row(func(dest ...any) error {
+		for i, d := range dest {
+			if t, ok := d.(*time.Time); ok {
+				dest[i] = (*millis)(t)
+			}
+		}
+		return fault(rows.Scan(dest...))
+	})
+	for rows.Next() {
+		if err := scan(row); err != nil {
+			return err
+		}
+	}
+	return fault(errors.Join(rows.Err(), rows.Close()))
+}
+
+// All returns every row of a query, each made into a T by scan.
+func All[T any](ctx context.Context, r Reader, scan func(Row) (T, error), query string, args ...any) ([]T, error) {
+	var all []T
+	err := r.Each(ctx, func(row Row) error {
+		item, err := scan(row)
+		all = append(all, item)
+		return err
+	}, query, args...)
+	if err != nil {
+		return nil, err
+	}
+	return all, nil
+}
+
+// Filter builds a WHERE clause whose conditions are known only at run time.
+type Filter struct {
+	Where string
+	Args  []any
+}
+
+// And adds a condition, in which each %s stands for one of args.
+func (f *Filter) And(condition string, args ...any) {
+	marks := make([]any, len(args))
+	for i, arg := range args {
+		f.Args = append(f.Args, arg)
+		marks[i] = fmt.Sprintf("$%d", len(f.Args))
+	}
+	if f.Where != "" {
+		f.Where += " AND "
+	}
+	f.Where += "(" + fmt.Sprintf(condition, marks...) + ")"
+}
+
+// stored returns args as the database keeps them.
+func stored(args []any) []any {
+	out := make([]any, len(args))
+	for i, arg := range args {
+		switch t, isTime := arg.(time.Time); {
+		case !isTime:
+			out[i] = arg
+		case t.IsZero():
+			out[i] = int64(0)
+		default:
+			out[i] = t.UnixMilli()
+		}
+	}
+	return out
+}
+
+type millis time.Time
+
+func (m *millis) Scan(src any) error {
+	ms, ok := src.(int64)
+	switch {
+	case !ok:
+		return fmt.Errorf("a time column holds a %T", src)
+	case ms == 0:
+		*m = millis{}
+	default:
+		*m = millis(time.UnixMilli(ms).UTC())
+	}
+	return nil
+}

@@ -1,0 +1,108 @@
+package db
+
+import (
+	"context"
+	"database/sql"
+	"hash/fnv"
+)
+
+// Tx is a writing transaction. On PostgreSQL it is READ COMMITTED: a check and
+// the change that rests on it need a locked row, a condition on the UPDATE, or
+// Lock.
+type Tx struct {
+	queries
+	tx           *sql.Tx
+	sqlite       bool
+	beforeCommit []func() error
+	afterCommit  []func()
+}
+
+// Write runs fn in a transaction, and returns once that is durable. Once begun
+// it outlives ctx's cancellation, so a client cannot undo a change, such as a
+// counted failure, by hanging up. fn must not hash or use the network.
+func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) error) error {
+	if err := ctx.Err(); err != nil {
+		return fault(err)
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
+	defer cancel()
+	raw, err := d.writers.BeginTx(ctx, nil)
+	if err != nil {
+		return fault(err)
+	}
+	defer raw.Rollback()
+
+	tx := &Tx{queries: queries{raw}, tx: raw, sqlite: d.IsSQLite()}
+	if err := fn(ctx, tx); err != nil {
+		return err
+	}
+	for _, hook := range tx.beforeCommit {
+		if err := hook(); err != nil {
+			return err
+		}
+	}
+	if err := raw.Commit(); err != nil {
+		return fault(err)
+	}
+	for _, hook := range tx.afterCommit {
+		hook()
+	}
+	return nil
+}
+
+// Exec runs a statement.
+func (t *Tx) Exec(ctx context.Context, query string, args ...any) error {
+	_, err := t.Change(ctx, query, args...)
+	return err
+}
+
+// Change runs a statement and returns how many rows it changed.
+func (t *Tx) Change(ctx context.Context, query string, args ...any) (int64, error) {
+	result, err := t.tx.ExecContext(ctx, query, stored(args)...)
+	if err != nil {
+		return 0, fault(err)
+	}
+	n, err := result.RowsAffected()
+	return n, fault(err)
+}
+
+// Lock waits until no other transaction holds name, and holds it until this
+// one ends. On SQLite a writer is alone already.
+func (t *Tx) Lock(ctx context.Context, name string) error {
+	if t.sqlite {
+		return nil
+	}
+	return t.Exec(ctx, `SELECT pg_advisory_xact_lock($1)`, lockID(name))
+}
+
+// LockRow is Lock for the row of table with that tenant and id, if there is one.
+func (t *Tx) LockRow(ctx context.Context, table, tenantID, id string) error {
+	if t.sqlite {
+		return nil
+	}
+	return t.Exec(ctx, `SELECT 1 FROM `+table+` WHERE tenant_id = $1 AND id = $2 FOR UPDATE`, tenantID, id)
+}
+
+// SkipLocked returns the clause that has a SELECT lock its rows, and pass over
+// those that another transaction is changing.
+func (t *Tx) SkipLocked() string {
+	if t.sqlite {
+		return ""
+	}
+	return " FOR UPDATE SKIP LOCKED"
+}
+
+// BeforeCommit runs fn as the transaction's last step.
+func (t *Tx) BeforeCommit(fn func() error) { t.beforeCommit = append(t.beforeCommit, fn) }
+
+// AfterCommit runs fn if the transaction commits, before Write returns.
+func (t *Tx) AfterCommit(fn func()) { t.afterCommit = append(t.afterCommit, fn) }
+
+// SQL returns the underlying transaction, for libraries that bring their own SQL.
+func (t *Tx) SQL() *sql.Tx { return t.tx }
+
+func lockID(name string) int64 {
+	h := fnv.New64a()
+	h.Write([]byte(name))
+	return int64(h.Sum64() >> 1)
+}

@@ -1,0 +1,125 @@
+package keys
+
+import (
+	"context"
+	"crypto"
+	"crypto/ecdsa"
+	"crypto/ed25519"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/x509"
+	"fmt"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+const (
+	// JWKSCacheTime is how long others may keep the published keys, and so how
+	// long a new key is published before it signs.
+	JWKSCacheTime = 5 * time.Minute
+	// retireAfter is the longest life that the settings allow an access token.
+	retireAfter = 30 * 24 * time.Hour
+)
+
+// SigningKey signs tokens with one algorithm, and verifies no other.
+type SigningKey struct {
+	ID        string
+	Algorithm jose.SignatureAlgorithm
+	// Private and Public are one []byte when the key is a shared secret.
+	Private, Public any
+
+	activeFrom time.Time
+}
+
+// SharedKey returns the SigningKey for an HMAC algorithm.
+func SharedKey(algorithm jose.SignatureAlgorithm, secret []byte) SigningKey {
+	// go-jose wants 64 bytes for HS512, and SECRET_KEY may have 32. HMAC pads its
+	// key with zeros anyway (RFC 2104), so doing it here changes no signature.
+	const hs512KeySize = 64
+	if algorithm == jose.HS512 && len(secret) < hs512KeySize {
+		secret = append(secret, make([]byte, hs512KeySize-len(secret))...)
+	}
+	return SigningKey{Algorithm: algorithm, Private: secret, Public: secret}
+}
+
+// Signer returns the key that signs at the given time.
+func (r *Ring) Signer(now time.Time) SigningKey {
+	signer := r.signing[0]
+	for _, key := range r.signing[1:] {
+		if !key.activeFrom.After(now) {
+			signer = key
+		}
+	}
+	return signer
+}
+
+// Published returns the keys that sign, will sign, or signed a token that may
+// still be alive.
+func (r *Ring) Published(now time.Time) []SigningKey {
+	keys := r.signing
+	for len(keys) > 1 && now.After(keys[1].activeFrom.Add(retireAfter)) {
+		keys = keys[1:]
+	}
+	return keys
+}
+
+// JWKS returns the public halves of the published keys.
+func (r *Ring) JWKS(now time.Time) jose.JSONWebKeySet {
+	var set jose.JSONWebKeySet
+	for _, key := range r.Published(now) {
+		set.Keys = append(set.Keys, jose.JSONWebKey{Key: key.Public, KeyID: key.ID, Algorithm: string(key.Algorithm), Use: "sig"})
+	}
+	return set
+}
+
+// Announce adds a signing key unless the tenant's newest has that algorithm
+// already. The new key signs once every cached JWKS has had time to expire.
+func (m *Master) Announce(ctx context.Context, tx *db.Tx, tenantID, algorithm string, now time.Time) error {
+	ring, err := m.Load(ctx, tx, tenantID)
+	if err != nil || string(ring.signing[len(ring.signing)-1].Algorithm) == algorithm {
+		return err
+	}
+	return m.add(ctx, tx, row{tenantID: tenantID, algorithm: algorithm, activeFrom: now.Add(JWKSCacheTime)}, now)
+}
+
+func (r *Ring) addSigningKey(from row, material []byte) error {
+	parsed, err := x509.ParsePKCS8PrivateKey(material)
+	if err != nil {
+		return err
+	}
+	private, ok := parsed.(crypto.Signer)
+	if !ok {
+		return fmt.Errorf("a %T cannot sign", parsed)
+	}
+	r.signing = append(r.signing, SigningKey{
+		ID: from.id, Algorithm: jose.SignatureAlgorithm(from.algorithm),
+		Private: private, Public: private.Public(), activeFrom: from.activeFrom,
+	})
+	return nil
+}
+
+// generate returns the material of a new key: random bytes, or PKCS #8.
+func generate(algorithm string) ([]byte, error) {
+	var private crypto.Signer
+	var err error
+	switch algorithm {
+	case sealAlgorithm, macAlgorithm:
+		return Random(keySize), nil
+	case string(jose.ES256):
+		private, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	case string(jose.RS256):
+		private, err = rsa.GenerateKey(rand.Reader, 2048)
+	case string(jose.EdDSA):
+		_, private, err = ed25519.GenerateKey(rand.Reader)
+	default:
+		err = fmt.Errorf("no key can be made for the algorithm %q", algorithm)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return x509.MarshalPKCS8PrivateKey(private)
+}
