@@ -1,0 +1,154 @@
+package account
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+// Update is an administrator's change to a user. A nil field stays as it is.
+type Update struct {
+	Profile
+	// EmailVerified, if nil, becomes false with a new address.
+	EmailVerified *bool
+	Disabled      *bool
+	Roles         *[]string
+	Password      *string
+}
+
+// Update changes a user: wholly, or not at all.
+func (a *Admin) Update(ctx context.Context, id string, update Update) (*user.User, error) {
+	var hash string
+	if update.Password != nil {
+		u, err := a.Get(ctx, id)
+		if err == nil {
+			hash, err = a.s.hashReplacement(ctx, a.caller.Tenant, u, "password", *update.Password)
+		}
+		if err != nil {
+			return nil, a.refused(ctx, audit.AdminChangedUser, "", err)
+		}
+	}
+	return a.change(ctx, audit.AdminChangedUser, id, func(ctx context.Context, tx *db.Tx, u *user.User) error {
+		before := *u
+		if err := a.apply(ctx, tx, u, update); err != nil {
+			return err
+		}
+		if hash != "" {
+			if err := a.s.replacePassword(ctx, tx, a.caller, u, hash, ""); err != nil {
+				return err
+			}
+		}
+		if err := a.followUp(ctx, tx, &before, u); err != nil {
+			return err
+		}
+		if changes := differences(&before, u); changes != "" {
+			return a.record(ctx, tx, audit.AdminChangedUser, u, changes)
+		}
+		return nil
+	})
+}
+
+// apply stores all of an update but its password.
+func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Update) error {
+	t := a.caller.Tenant
+	email, err := update.newEmail(u)
+	if err != nil {
+		return err
+	}
+	if email != "" {
+		// A client that sends the whole user back sends the old address as username.
+		if update.Username != nil && *update.Username == u.Username {
+			update.Username = nil
+		}
+		u.EmailVerified = false
+		if err := a.s.moveAddress(ctx, tx, a.caller, u, email); err != nil {
+			return err
+		}
+	}
+	if err := update.rename(u); err != nil {
+		return err
+	}
+	if update.EmailVerified != nil {
+		u.EmailVerified = *update.EmailVerified
+	}
+	if update.Disabled != nil {
+		u.Disabled = *update.Disabled
+	}
+	if update.Roles != nil {
+		roles, err := user.ParseRoles(*update.Roles)
+		if err != nil {
+			return err
+		}
+		if err := u.SetRoles(ctx, tx, t, roles); err != nil {
+			return err
+		}
+	}
+	return u.Save(ctx, tx, t)
+}
+
+// followUp does what a change of state calls for, or refuses it.
+func (a *Admin) followUp(ctx context.Context, tx *db.Tx, before, u *user.User) error {
+	t := a.caller.Tenant
+	administers := func(u *user.User) bool { return u.IsAdmin() && u.CanSignIn(t) == nil }
+	if administers(before) && !administers(u) {
+		if err := u.RequireOtherAdmin(ctx, tx, t); err != nil {
+			return err
+		}
+	}
+	if !slices.Equal(before.Roles, u.Roles) {
+		if err := a.claimFor(ctx, tx, u); err != nil {
+			return err
+		}
+		if err := a.s.sessions.RenewTokens(ctx, tx, t, u.ID); err != nil {
+			return err
+		}
+	}
+	// Whoever could not sign in now does not stay signed in either.
+	if u.CanSignIn(t) != nil {
+		if err := a.s.sessions.EndAll(ctx, tx, t, u.ID, ""); err != nil {
+			return err
+		}
+	}
+	if before.Email != u.Email && !u.Disabled {
+		if err := a.s.askToVerify(ctx, tx, a.caller, u); err != nil {
+			return err
+		}
+	}
+	switch {
+	case u.Disabled == before.Disabled:
+		return nil
+	case !u.Disabled:
+		return a.record(ctx, tx, audit.AdminEnabledUser, u, "")
+	}
+	if err := voidLinks(ctx, tx, t, u); err != nil {
+		return err
+	}
+	return a.record(ctx, tx, audit.AdminDisabledUser, u, "")
+}
+
+// differences names the fields that changed, and the new value of those that are
+// not personal.
+func differences(before, after *user.User) string {
+	var changes []string
+	for _, field := range []struct {
+		changed bool
+		text    string
+	}{
+		{before.Name != after.Name, "name"},
+		{before.Username != after.Username, "username"},
+		{before.Email != after.Email, "email"},
+		{before.PasswordVersion != after.PasswordVersion, "password"},
+		{before.EmailVerified != after.EmailVerified, "emailVerified: " + strconv.FormatBool(after.EmailVerified)},
+		{!slices.Equal(before.Roles, after.Roles), "roles: " + strings.Join(after.Roles, ", ")},
+	} {
+		if field.changed {
+			changes = append(changes, field.text)
+		}
+	}
+	return strings.Join(changes, "; ")
+}

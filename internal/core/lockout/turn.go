@@ -1,0 +1,165 @@
+package lockout
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"strconv"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/notice"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+// ErrOvertaken reports that failures on another node used up the guesses while
+// this one was being checked. The attempt is then to Fail like any other, so that
+// nobody learns that the password was right.
+var ErrOvertaken = errors.New("the guesses left were used up meanwhile")
+
+// Turn is the right to check one password.
+type Turn struct {
+	guard   *Guard
+	caller  caller.Caller
+	attempt Attempt
+	subject string
+	leaves  []func()
+}
+
+// Leave lets the next attempt in. An attempt that neither passed nor failed, as
+// when the database was down, counts for nothing.
+func (t *Turn) Leave() {
+	for _, leave := range t.leaves {
+		leave()
+	}
+	t.leaves = nil
+}
+
+// Pass records a right password, if tx commits: the account's counts go to zero.
+// A lock that strangers have run into stays.
+func (t *Turn) Pass(ctx context.Context, tx *db.Tx) error {
+	c, err := t.lockAndRead(ctx, tx)
+	if err != nil {
+		return err
+	}
+	if c.locked || t.owesCaptcha(c) {
+		return ErrOvertaken
+	}
+	return tx.Exec(ctx, `DELETE FROM lockouts WHERE tenant_id = $1 AND subject = $2 AND NOT locked`, t.caller.Tenant.ID, t.subject)
+}
+
+// Fail records a wrong password and returns the refusal to answer with.
+func (t *Turn) Fail(ctx context.Context) error {
+	if t.attempt.SignedIn {
+		return t.fail(ctx, refusal.WrongPassword)
+	}
+	return t.fail(ctx, refusal.InvalidCredentials)
+}
+
+func (t *Turn) fail(ctx context.Context, because *refusal.Error) error {
+	answer := *because
+	err := t.guard.db.Write(context.WithoutCancel(ctx), func(ctx context.Context, tx *db.Tx) error {
+		c, err := t.lockAndRead(ctx, tx)
+		if err != nil {
+			return err
+		}
+		if c.locked {
+			answer = *t.lockedOut(c)
+		} else {
+			if t.owesCaptcha(c) {
+				answer = *refusal.CaptchaRequired
+			}
+			if c, err = t.count(ctx, tx, c); err != nil {
+				return err
+			}
+			answer.CaptchaRequired = answer.CaptchaRequired || t.pastCaptchaThreshold(c) && !t.attempt.SignedIn
+		}
+		return t.guard.audit.RecordFailure(ctx, tx, t.caller, t.failure(answer.Code))
+	})
+	if err != nil {
+		return err
+	}
+	return &answer
+}
+
+// count adds a failure to c, and locks the account if that was the last allowed.
+func (t *Turn) count(ctx context.Context, tx *db.Tx, c counter) (counter, error) {
+	g, policy, now := t.guard, t.caller.Tenant.Policy, t.guard.now()
+	if c.failures++; c.failures == 1 {
+		c.round = rand.Text()
+	}
+	c.expiresAt = now.Add(max(remembered, policy.Limits.Login.Window))
+	if c.locked = c.failures >= policy.Lockout.Attempts; c.locked {
+		c.expiresAt = now.Add(policy.Lockout.Duration)
+		if err := t.announceLock(ctx, tx); err != nil {
+			return c, err
+		}
+	}
+	if !t.attempt.KnownDevice {
+		tx.AfterCommit(func() {
+			g.perSource.Spend(policy.Limits.LoginIP, t.caller.Source())
+			g.perSourceAndName.Spend(policy.Limits.Login, t.sourceAndNameKey(c))
+		})
+	}
+	return c, c.save(ctx, tx, t.caller.Tenant)
+}
+
+func (t *Turn) announceLock(ctx context.Context, tx *db.Tx) error {
+	u := t.attempt.User
+	if u == nil {
+		return t.guard.audit.RecordFailure(ctx, tx, t.caller, audit.Event{Type: audit.AccountLocked, Reason: "unknown_user"})
+	}
+	event := audit.Event{Type: audit.AccountLocked, UserID: u.ID}
+	if t.attempt.KnownDevice {
+		event.Reason = "known_device"
+	}
+	if err := t.guard.audit.Record(ctx, tx, t.caller, event); err != nil {
+		return err
+	}
+	return t.guard.post.Send(ctx, tx, t.caller, notice.Notice{Kind: notice.AccountLocked, To: u.Email, Span: t.caller.Tenant.Policy.Lockout.Duration})
+}
+
+// lockAndRead makes the verdicts on one subject take turns across all nodes.
+func (t *Turn) lockAndRead(ctx context.Context, tx *db.Tx) (counter, error) {
+	if err := tx.Lock(ctx, "lockout "+t.caller.Tenant.ID+" "+t.subject); err != nil {
+		return counter{}, err
+	}
+	return t.read(ctx, tx)
+}
+
+func (t *Turn) read(ctx context.Context, r db.Reader) (counter, error) {
+	return readCounter(ctx, r, t.caller.Tenant, t.subject, t.attempt.KnownDevice, t.guard.now())
+}
+
+func (t *Turn) pastCaptchaThreshold(c counter) bool {
+	after := t.caller.Tenant.Policy.Lockout.CaptchaAfter
+	return after > 0 && c.failures >= after
+}
+
+func (t *Turn) owesCaptcha(c counter) bool {
+	return t.pastCaptchaThreshold(c) && !t.attempt.PastCaptcha
+}
+
+func (t *Turn) lockedOut(c counter) *refusal.Error {
+	e := *refusal.AccountLocked
+	e.LockedUntil, e.RetryAfter = c.expiresAt, c.expiresAt.Sub(t.guard.now())
+	return &e
+}
+
+func (t *Turn) failure(reason string) audit.Event {
+	e := audit.Event{Type: audit.LoginFailed, Reason: reason}
+	if t.attempt.SignedIn {
+		e.Type = audit.ReauthenticateFailed
+	}
+	if t.attempt.User != nil {
+		e.UserID = t.attempt.User.ID
+	}
+	return e
+}
+
+func (t *Turn) counterKey() string {
+	return t.caller.Tenant.ID + " " + t.subject + " " + strconv.FormatBool(t.attempt.KnownDevice)
+}
+
+func (t *Turn) sourceAndNameKey(c counter) string { return t.caller.Source() + " " + c.round }

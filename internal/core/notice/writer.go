@@ -1,0 +1,88 @@
+package notice
+
+import (
+	"embed"
+	"errors"
+	htmltemplate "html/template"
+	"strings"
+	texttemplate "text/template"
+
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/mail"
+	"github.com/doorward-auth/doorward/internal/infra/text"
+)
+
+//go:embed letter.html letter.txt
+var layouts embed.FS
+
+// Writer turns notices into mails, each with a text and an HTML part.
+type Writer struct {
+	catalogue *text.Catalogue
+	html      *htmltemplate.Template
+	plain     *texttemplate.Template
+}
+
+// letter is what the layouts show.
+type letter struct {
+	Tenant, Subject, Body, Note, Origin string
+	Link, Action, LinkFallback          string
+	Code, CodeHint                      string
+}
+
+// NewWriter returns a Writer that takes its words from the catalogue.
+func NewWriter(catalogue *text.Catalogue) (*Writer, error) {
+	html, htmlErr := htmltemplate.ParseFS(layouts, "letter.html")
+	plain, plainErr := texttemplate.ParseFS(layouts, "letter.txt")
+	return &Writer{catalogue: catalogue, html: html, plain: plain}, errors.Join(htmlErr, plainErr)
+}
+
+// Write returns the mail for a notice.
+func (w *Writer) Write(t *tenant.Tenant, n Notice) (mail.Message, error) {
+	l, err := w.compose(t, n)
+	if err != nil {
+		return mail.Message{}, err
+	}
+	var html, plain strings.Builder
+	err = errors.Join(w.html.Execute(&html, l), w.plain.Execute(&plain, l))
+	return mail.Message{To: n.To, Subject: l.Subject, Text: plain.String(), HTML: html.String(), Link: l.Link}, err
+}
+
+func (w *Writer) compose(t *tenant.Tenant, n Notice) (letter, error) {
+	page := t.URL(n.Kind.page())
+	span, err := w.catalogue.Span(n.Span)
+	say := func(id string) string {
+		message, getErr := w.catalogue.Get("mail."+id, "Tenant", t.Name, "To", n.To, "Email", n.Email, "Span", span,
+			"Page", page, "IP", n.IP, "Time", n.Time.UTC().Format("2 January 2006, 15:04 MST"))
+		err = errors.Join(err, getErr)
+		return message
+	}
+	kind := string(n.Kind)
+	l := letter{Tenant: t.Name, Subject: say(kind + ".subject"), Body: say(kind + ".body"), Note: say(kind + ".note")}
+	if n.Kind.page() != "" {
+		l.Link, l.Action, l.LinkFallback = page, say(kind+".action"), say("link_fallback")
+	}
+	if n.Token != "" {
+		l.Link += "?token=" + n.Token
+		l.Code, l.CodeHint = n.Code, say("code")
+	}
+	if n.IP != "" {
+		l.Origin = say("origin")
+	}
+	return l, err
+}
+
+// page is where the mail's button leads, if it has one.
+func (k Kind) page() string {
+	switch k {
+	case VerifyEmail, ConfirmNewEmail:
+		return "/verify-email"
+	case ResetPassword:
+		return "/reset-password"
+	case EmailChangeRequested, PasswordChanged, AlreadyRegistered, AccountLocked:
+		return "/forgot-password"
+	case TokenReplayed:
+		return "/account"
+	default:
+		return ""
+	}
+}

@@ -1,0 +1,154 @@
+// Package revocation stops access tokens before they expire. A change appends to
+// a log in its own transaction, and every node follows that log into memory, so
+// checking a token needs no database call.
+//
+// A revoked token is refused at once on the node that revoked it, and within
+// Promise everywhere else.
+package revocation
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+const (
+	// PollInterval is how often Poll is to be called.
+	PollInterval = 250 * time.Millisecond
+	// Promise is how long a revocation may take to reach another process.
+	Promise = time.Second
+	// trustFor is how long a node believes a view that it cannot confirm.
+	trustFor = 30 * time.Second
+	// margin keeps an entry past its tokens for nodes whose clocks are behind.
+	margin = 5 * time.Minute
+)
+
+// ErrStale reports that the log has been out of reach for too long to vouch for
+// any token.
+var ErrStale = fmt.Errorf("%w: the revocation log has not been read for %s", db.ErrUnavailable, trustFor)
+
+// Kind is the sort of thing whose tokens an entry revokes.
+type Kind string
+
+// Session entries revoke the tokens of one session.
+const Session Kind = "session"
+
+// Subject is a thing that access tokens depend on.
+type Subject struct {
+	TenantID string
+	Kind     Kind
+	ID       string
+}
+
+// Entry revokes a subject's tokens below a version. Versions, unlike times, leave
+// no doubt about a token issued in the same second.
+type Entry struct {
+	Subject
+	MinVersion int64
+	// Until is when the last of those tokens expires.
+	Until time.Time
+}
+
+func (e Entry) spent(now time.Time) bool { return now.Sub(e.Until) > margin }
+
+// List is one node's view of the log.
+type List struct {
+	db  *db.DB
+	now func() time.Time
+
+	mu      sync.RWMutex
+	entries map[Subject]Entry
+	// confirmed is by the monotonic clock, which setting the time cannot move.
+	confirmed time.Time
+
+	// These are Poll's alone.
+	seq    int64
+	pruned time.Time
+}
+
+// New returns a List that vouches for nothing until its first Poll.
+func New(d *db.DB, now func() time.Time) *List {
+	return &List{db: d, now: now, entries: map[Subject]Entry{}}
+}
+
+// Revoked reports whether a subject's token of that version has been revoked.
+func (l *List) Revoked(s Subject, version int64) (bool, error) {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	if version < l.entries[s].MinVersion {
+		return true, nil
+	}
+	if time.Since(l.confirmed) > trustFor {
+		return false, ErrStale
+	}
+	return false, nil
+}
+
+// Append adds entries to the log, if tx commits. It leaves out those that have no
+// token left to stop.
+func (l *List) Append(ctx context.Context, tx *db.Tx, entries []Entry) {
+	now := l.now()
+	entries = slices.DeleteFunc(slices.Clone(entries), func(e Entry) bool { return e.spent(now) })
+	if len(entries) == 0 {
+		return
+	}
+	tx.BeforeCommit(func() error {
+		// Writers take turns from here to their commit, so entries become visible
+		// in the order of their numbers, and a reader never skips a late one.
+		if err := tx.Lock(ctx, "revocation log"); err != nil {
+			return err
+		}
+		for _, e := range entries {
+			err := tx.Exec(ctx, `INSERT INTO revocations (tenant_id, kind, subject, min_version, expires_at) VALUES ($1, $2, $3, $4, $5)`,
+				e.TenantID, string(e.Kind), e.ID, e.MinVersion, e.Until)
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	tx.AfterCommit(func() { l.apply(entries) })
+}
+
+// Poll reads what was appended since the last Poll. Calls must not overlap.
+func (l *List) Poll(ctx context.Context) error {
+	began, seq := time.Now(), l.seq
+	entries, err := db.All(ctx, l.db, func(row db.Row) (e Entry, err error) {
+		err = row.Scan(&seq, &e.TenantID, &e.Kind, &e.ID, &e.MinVersion, &e.Until)
+		return e, err
+	}, `SELECT seq, tenant_id, kind, subject, min_version, expires_at FROM revocations WHERE seq > $1 ORDER BY seq`, l.seq)
+	if err != nil {
+		return err
+	}
+	l.apply(entries)
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.seq, l.confirmed = seq, began
+	if now := l.now(); now.Sub(l.pruned) > time.Minute {
+		maps.DeleteFunc(l.entries, func(_ Subject, e Entry) bool { return e.spent(now) })
+		l.pruned = now
+	}
+	return nil
+}
+
+// Sweep deletes the entries whose tokens have all expired.
+func (l *List) Sweep(ctx context.Context, t *tenant.Tenant) error {
+	return l.db.Sweep(ctx, "revocations", "seq", `tenant_id = $1 AND expires_at < $2`, t.ID, l.now().Add(-margin))
+}
+
+func (l *List) apply(entries []Entry) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, e := range entries {
+		if e.MinVersion > l.entries[e.Subject].MinVersion {
+			l.entries[e.Subject] = e
+		}
+	}
+}

@@ -1,0 +1,139 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/revocation"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+// Credential is what a request authenticates with. The token wins over the cookie.
+type Credential struct {
+	AccessToken string
+	Cookie      string
+}
+
+// Identity is whom a credential speaks for. It is enough for reading one's own
+// data.
+type Identity struct {
+	UserID    string
+	SessionID string
+}
+
+// Principal is an Identity that the database has just confirmed. Whatever changes
+// something, and every administrator's request, takes one.
+type Principal struct {
+	User       *user.User
+	SessionID  string
+	SignedInAt time.Time
+}
+
+// TokenError is the refusal of a token. UserID is set if the token was genuine.
+type TokenError struct {
+	UserID string
+	Err    error
+}
+
+func (e *TokenError) Error() string { return e.Err.Error() }
+func (e *TokenError) Unwrap() error { return e.Err }
+
+// Check returns whom a credential speaks for, and counts as activity. For an
+// access token it makes no database call.
+func (s *Service) Check(ctx context.Context, t *tenant.Tenant, c Credential) (id Identity, err error) {
+	now := s.now()
+	switch {
+	case c.AccessToken != "":
+		id, err = s.checkToken(t, c.AccessToken, now)
+	case c.Cookie != "":
+		id, err = s.checkCookie(ctx, t, c.Cookie, now)
+	default:
+		err = refusal.Unauthenticated
+	}
+	if err == nil {
+		s.activity.touch(t, id.SessionID, now)
+	}
+	return id, err
+}
+
+// Confirm is Check, and then reads the session and its user from the database.
+func (s *Service) Confirm(ctx context.Context, t *tenant.Tenant, c Credential) (Principal, error) {
+	id, err := s.Check(ctx, t, c)
+	if err != nil {
+		return Principal{}, err
+	}
+	sess, u, err := s.load(ctx, s.db, t, id, s.now())
+	if err != nil {
+		return Principal{}, &TokenError{UserID: id.UserID, Err: err}
+	}
+	return Principal{User: u, SessionID: sess.id, SignedInAt: sess.createdAt}, nil
+}
+
+// Hold locks a principal's user for tx and returns them afresh, if the session
+// still stands. Without it a request begun before a password reset could leave
+// its change behind after it.
+func (s *Service) Hold(ctx context.Context, tx *db.Tx, t *tenant.Tenant, p Principal) (*user.User, error) {
+	if err := tx.LockRow(ctx, "users", t.ID, p.User.ID); err != nil {
+		return nil, err
+	}
+	_, u, err := s.load(ctx, tx, t, Identity{UserID: p.User.ID, SessionID: p.SessionID}, s.now())
+	return u, err
+}
+
+// OwnerInactive reports whether err refuses a genuine token whose user has been
+// disabled or deleted.
+func (s *Service) OwnerInactive(ctx context.Context, t *tenant.Tenant, err error) bool {
+	refused, ok := errors.AsType[*TokenError](err)
+	if !ok || refused.UserID == "" || !errors.Is(err, refusal.InvalidToken) {
+		return false
+	}
+	u, err := user.ByID(ctx, s.db, t, refused.UserID)
+	return errors.Is(err, user.ErrNotFound) || err == nil && u.Disabled
+}
+
+func (s *Service) checkToken(t *tenant.Tenant, token string, now time.Time) (Identity, error) {
+	claims, err := parseAccess(t, token, now)
+	if err != nil {
+		return Identity{}, err
+	}
+	revoked, err := s.revocations.Revoked(subject(t, claims.SessionID), claims.Version)
+	if err != nil {
+		return Identity{}, err
+	}
+	if revoked {
+		return Identity{}, &TokenError{UserID: claims.Subject, Err: refusal.InvalidToken}
+	}
+	return Identity{UserID: claims.Subject, SessionID: claims.SessionID}, nil
+}
+
+func (s *Service) checkCookie(ctx context.Context, t *tenant.Tenant, cookie string, now time.Time) (Identity, error) {
+	sess, err := scanSession(s.db.Get(ctx, selectSessions+` WHERE tenant_id = $1 AND cookie_hash = $2`, t.ID, cookieHash(t, cookie)))
+	if err != nil {
+		return Identity{}, err
+	}
+	if !s.alive(t, sess, now) {
+		return Identity{}, refusal.InvalidToken
+	}
+	return Identity{UserID: sess.userID, SessionID: sess.id}, nil
+}
+
+// load returns a session that is alive, and its user.
+func (s *Service) load(ctx context.Context, r db.Reader, t *tenant.Tenant, id Identity, now time.Time) (*session, *user.User, error) {
+	sess, err := findSession(ctx, r, t, id)
+	if err != nil {
+		return nil, nil, err
+	}
+	u, err := user.ByID(ctx, r, t, id.UserID)
+	if errors.Is(err, user.ErrNotFound) || err == nil && (u.Disabled || !s.alive(t, sess, now)) {
+		return nil, nil, refusal.InvalidToken
+	}
+	return sess, u, err
+}
+
+func subject(t *tenant.Tenant, sessionID string) revocation.Subject {
+	return revocation.Subject{TenantID: t.ID, Kind: revocation.Session, ID: sessionID}
+}

@@ -1,0 +1,57 @@
+package session
+
+import (
+	"context"
+	"time"
+
+	"github.com/mileusna/useragent"
+
+	"github.com/doorward-auth/doorward/internal/core/paging"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+// Device is a session as its user sees it.
+type Device struct {
+	SessionID string
+	// Program and System are read from the user agent, which is anyone's to
+	// choose. Either may be empty.
+	Program, System string
+	Mobile          bool
+	IP              string
+	CreatedAt       time.Time
+	LastActive      time.Time
+	Current         bool
+}
+
+// Devices returns a page of the user's live sessions, newest first.
+func (s *Service) Devices(ctx context.Context, t *tenant.Tenant, id Identity, req paging.Request) (paging.Page[Device], error) {
+	now := s.now()
+	var filter db.Filter
+	filter.And("tenant_id = %s AND user_id = %s AND expires_at > %s", t.ID, id.UserID, now)
+	sessions, err := paging.List[*session, string]{
+		Select: selectSessions, TimeColumn: "created_at", KeyColumn: "id", Scan: scanSession,
+		Position: func(sess *session) (time.Time, string) { return sess.createdAt, sess.id },
+	}.Page(ctx, s.db, filter, req)
+
+	page := paging.Page[Device]{Next: sessions.Next}
+	for _, sess := range sessions.Items {
+		if !s.alive(t, sess, now) {
+			continue
+		}
+		agent := useragent.Parse(sess.userAgent)
+		page.Items = append(page.Items, Device{
+			SessionID: sess.id, Program: shorten(agent.Name), System: shorten(agent.OS), Mobile: agent.Mobile || agent.Tablet,
+			IP: sess.ip, CreatedAt: sess.createdAt, LastActive: s.activity.latest(t, sess), Current: sess.id == id.SessionID,
+		})
+	}
+	return page, err
+}
+
+func shorten(name string) string {
+	const limit = 60
+	if runes := []rune(name); len(runes) > limit {
+		return string(runes[:limit]) + "…"
+	}
+	return name
+}

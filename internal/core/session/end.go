@@ -1,0 +1,133 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/revocation"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+// Logout ends the session of a credential, and that of a refresh token; either
+// may be empty. One good one is enough, so a client whose access token has
+// expired can still sign out. It returns the ids of the sessions.
+func (s *Service) Logout(ctx context.Context, c caller.Caller, credential Credential, refreshToken string) ([]string, error) {
+	owners := map[string]string{}
+	id, err := s.Check(ctx, c.Tenant, credential)
+	if err == nil {
+		owners[id.SessionID] = id.UserID
+	} else if refusal.From(err) == nil {
+		return nil, err
+	}
+	if refreshToken != "" {
+		var token refreshClaims
+		if token, err = parseRefresh(c.Tenant, refreshToken); err == nil {
+			owners[token.SessionID] = token.Subject
+		}
+	}
+	if len(owners) == 0 {
+		return nil, s.audit.Refused(ctx, c, audit.Event{Type: audit.LogoutFailed}, err)
+	}
+	var ids []string
+	for sessionID, userID := range owners {
+		if _, err := s.endAndRecord(ctx, c, audit.Event{Type: audit.LoggedOut, UserID: userID, SessionID: sessionID}); err != nil {
+			return nil, err
+		}
+		ids = append(ids, sessionID)
+	}
+	return ids, nil
+}
+
+// IDOf returns the session that a refresh token was issued for, or "".
+func IDOf(t *tenant.Tenant, refreshToken string) string {
+	token, _ := parseRefresh(t, refreshToken)
+	return token.SessionID
+}
+
+// LogoutAll ends every session of the principal's user.
+func (s *Service) LogoutAll(ctx context.Context, c caller.Caller, p Principal) error {
+	return s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+		if _, err := s.Hold(ctx, tx, c.Tenant, p); err != nil {
+			return err
+		}
+		if err := s.EndAll(ctx, tx, c.Tenant, p.User.ID, ""); err != nil {
+			return err
+		}
+		return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.LoggedOutAll, UserID: p.User.ID, SessionID: p.SessionID})
+	})
+}
+
+// Revoke ends one of the principal's own sessions.
+func (s *Service) Revoke(ctx context.Context, c caller.Caller, p Principal, sessionID string) error {
+	if err := refusal.RequireText("id", sessionID, 100); err != nil {
+		return err
+	}
+	found, err := s.endAndRecord(ctx, c, audit.Event{Type: audit.SessionRevoked, UserID: p.User.ID, SessionID: sessionID})
+	if err == nil && !found {
+		return refusal.NotFound.Saying("You have no such session.")
+	}
+	return err
+}
+
+// EndAll ends a locked user's sessions, but for the one to keep, if any.
+func (s *Service) EndAll(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID, keep string) error {
+	_, err := s.revoke(ctx, tx, t, `DELETE FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND id <> $3 `+returningEnded, userID, keep)
+	return err
+}
+
+// RenewTokens stops a locked user's access tokens and leaves their sessions, so
+// that a refresh gives tokens that say what is true now.
+func (s *Service) RenewTokens(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) error {
+	_, err := s.revoke(ctx, tx, t, `
+		UPDATE sessions SET version = version + 1 WHERE tenant_id = $1 AND user_id = $2
+		RETURNING id, version, access_until`, userID)
+	return err
+}
+
+// Sweep deletes the sessions that have expired or idled out.
+func (s *Service) Sweep(ctx context.Context, t *tenant.Tenant) error {
+	// The margin covers activity that a node has yet to write.
+	cutoff := s.now().Add(-time.Hour)
+	err := s.db.Sweep(ctx, "sessions", "id", `tenant_id = $1 AND expires_at < $2`, t.ID, cutoff)
+	for remember, idle := range map[bool]time.Duration{false: t.Policy.Session.Idle, true: t.Policy.Session.IdleRemembered} {
+		if idle > 0 {
+			err = errors.Join(err, s.db.Sweep(ctx, "sessions", "id",
+				`tenant_id = $1 AND remember = $2 AND last_active < $3 AND access_until < $4`, t.ID, remember, cutoff.Add(-idle), cutoff))
+		}
+	}
+	return err
+}
+
+func (s *Service) endAndRecord(ctx context.Context, c caller.Caller, e audit.Event) (found bool, err error) {
+	err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+		if found, err = s.endOne(ctx, tx, c.Tenant, e.UserID, e.SessionID); err != nil || !found {
+			return err
+		}
+		return s.audit.Record(ctx, tx, c, e)
+	})
+	return found, err
+}
+
+func (s *Service) endOne(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID, sessionID string) (found bool, err error) {
+	return s.revoke(ctx, tx, t, `DELETE FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND id = $3 `+returningEnded, userID, sessionID)
+}
+
+// returningEnded asks of an ended session's tokens a version that none will have.
+const returningEnded = `RETURNING id, version + 1, access_until`
+
+// revoke runs a statement that returns sessions, each with its lowest good
+// version, and logs the revocation of those that have issued access tokens.
+func (s *Service) revoke(ctx context.Context, tx *db.Tx, t *tenant.Tenant, statement string, args ...any) (found bool, err error) {
+	entries, err := db.All(ctx, tx, func(row db.Row) (revocation.Entry, error) {
+		e := revocation.Entry{Subject: subject(t, "")}
+		err := row.Scan(&e.ID, &e.MinVersion, &e.Until)
+		return e, err
+	}, statement, append([]any{t.ID}, args...)...)
+	s.revocations.Append(ctx, tx, entries)
+	return len(entries) > 0, err
+}

@@ -1,0 +1,119 @@
+package session
+
+import (
+	"context"
+	"crypto/hmac"
+	"errors"
+	"strconv"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/keys"
+)
+
+// family is a chain of refresh tokens, each exchanged for the next. Every one of
+// them can be recognised from this one row, and the newest rebuilt, so none is
+// stored and storage does not grow with refreshes.
+type family struct {
+	id         string
+	secret     []byte
+	generation int64
+	// These describe the newest token.
+	issuedAt, expiresAt time.Time
+	// rotatedBy is what the request that made the newest token came with.
+	rotatedBy proof
+}
+
+func newFamily(t *tenant.Tenant, sess *session, now time.Time) *family {
+	f := &family{id: uuid.NewString(), secret: keys.Random(32)}
+	f.advance(t, sess, now)
+	return f
+}
+
+func (f *family) advance(t *tenant.Tenant, sess *session, now time.Time) {
+	f.generation++
+	f.issuedAt = now
+	f.expiresAt = earliest(now.Add(t.Policy.Session.RefreshLifetime), sess.endsAt)
+}
+
+// tokenID returns the jti of one generation. It takes the family's secret to make,
+// so the server's keys alone forge no refresh token.
+func (f *family) tokenID(t *tenant.Tenant, generation int64) string {
+	id := uuid.UUID(t.Keys.MAC("refresh token id", string(f.secret), strconv.FormatInt(generation, 10)))
+	id[6], id[8] = id[6]&0x0f|0x40, id[8]&0x3f|0x80 // the version and variant of a random UUID
+	return id.String()
+}
+
+// findFamily returns the family that issued a token.
+func findFamily(ctx context.Context, r db.Reader, t *tenant.Tenant, token refreshClaims) (*family, error) {
+	f := &family{id: token.FamilyID}
+	err := r.Get(ctx, `
+		SELECT secret, generation, issued_at, expires_at, retry_key, retry_device FROM token_families
+		WHERE tenant_id = $1 AND id = $2 AND session_id = $3`, t.ID, f.id, token.SessionID).
+		Scan(&f.secret, &f.generation, &f.issuedAt, &f.expiresAt, &f.rotatedBy.key, &f.rotatedBy.device)
+	if err != nil && !errors.Is(err, db.ErrNoRows) {
+		return nil, err
+	}
+	if err != nil || token.Generation > f.generation || !hmac.Equal([]byte(token.ID), []byte(f.tokenID(t, token.Generation))) {
+		return nil, refusal.InvalidToken
+	}
+	return f, nil
+}
+
+func (f *family) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *session) error {
+	return tx.Exec(ctx, `
+		INSERT INTO token_families (id, tenant_id, session_id, secret, generation, issued_at, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7)`, f.id, t.ID, sess.id, f.secret, f.generation, f.issuedAt, f.expiresAt)
+}
+
+// rotate moves the family on to its next token.
+func (f *family) rotate(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *session, by proof, now time.Time) error {
+	spent := f.generation
+	f.advance(t, sess, now)
+	rotated, err := tx.Change(ctx, `
+		UPDATE token_families SET generation = $4, issued_at = $5, expires_at = $6, retry_key = $7, retry_device = $8
+		WHERE tenant_id = $1 AND id = $2 AND generation = $3`,
+		t.ID, f.id, spent, f.generation, f.issuedAt, f.expiresAt, by.key, by.device)
+	if err == nil && rotated == 0 {
+		return refusal.InvalidToken
+	}
+	return err
+}
+
+// forgives reports whether a spent token is its holder's retry, from a second tab
+// or after a lost answer, and not a copy in other hands.
+func (f *family) forgives(t *tenant.Tenant, token refreshClaims, by proof, now time.Time) bool {
+	if token.Generation != f.generation-1 {
+		return false
+	}
+	since, grace := now.Sub(f.issuedAt), t.Policy.Session.ReuseGrace
+	return matches(by.key, f.rotatedBy.key) ||
+		matches(by.device, f.rotatedBy.device) && since <= deviceProofLifetime ||
+		grace > 0 && since <= grace
+}
+
+const (
+	minIdempotencyKey   = 16
+	maxIdempotencyKey   = 255
+	deviceProofLifetime = time.Minute
+)
+
+// proof shows that two refreshes came from one holder. Its parts are keyed
+// hashes, and nil where the request had none.
+type proof struct{ key, device []byte }
+
+func proofOf(t *tenant.Tenant, r RefreshRequest) (p proof) {
+	if len(r.IdempotencyKey) >= minIdempotencyKey {
+		p.key = t.Keys.MAC("retry key", r.IdempotencyKey)
+	}
+	if r.DeviceID != "" {
+		p.device = t.Keys.MAC("retry device", r.DeviceID)
+	}
+	return p
+}
+
+func matches(sent, stored []byte) bool { return len(sent) > 0 && hmac.Equal(sent, stored) }

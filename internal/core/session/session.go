@@ -1,0 +1,171 @@
+// Package session owns what keeps a user signed in: sessions, their cookies,
+// their access tokens and their families of refresh tokens.
+//
+// A session is one sign-in on one device. Once it ends, by logout, replay or a
+// change to the account, none of its credentials works again.
+package session
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/notice"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/revocation"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/keys"
+	"github.com/doorward-auth/doorward/internal/infra/limit"
+)
+
+// Service begins, checks, refreshes and ends sessions.
+type Service struct {
+	db          *db.DB
+	revocations *revocation.List
+	audit       *audit.Log
+	post        *notice.Post
+	now         func() time.Time
+
+	activity            activity
+	refreshesPerSource  *limit.Counter
+	refreshesPerSession *limit.Counter
+}
+
+// New returns a Service.
+func New(d *db.DB, revocations *revocation.List, log *audit.Log, post *notice.Post, now func() time.Time) *Service {
+	return &Service{
+		db: d, revocations: revocations, audit: log, post: post, now: now,
+		refreshesPerSource: limit.NewCounter(now), refreshesPerSession: limit.NewCounter(now),
+	}
+}
+
+// Options are the choices made at sign-in.
+type Options struct {
+	// Cookie asks for an opaque session cookie in place of tokens.
+	Cookie   bool
+	Remember bool
+	Scope    string
+}
+
+// Grant is a new session with its credentials: Tokens or Cookie, never both.
+type Grant struct {
+	SessionID string
+	Tokens    Tokens
+	Cookie    string
+	// CookieLifetime is zero for a cookie that is to end with the browser.
+	CookieLifetime time.Duration
+}
+
+// Tokens are a session's credentials for the APIs.
+type Tokens struct {
+	Access, Refresh                 string
+	AccessLifetime, RefreshLifetime time.Duration
+}
+
+// Begin starts a session for a locked user, who proved who they are by the given
+// methods of RFC 8176. It is for package login alone: no other may call it, so
+// that no door can skip a step of signing in.
+func (s *Service) Begin(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, methods []string, o Options) (Grant, error) {
+	t, now := c.Tenant, s.now()
+	sess := &session{
+		id: uuid.NewString(), userID: u.ID, remember: o.Remember, scope: o.Scope, methods: methods,
+		ip: c.Address(), userAgent: c.UserAgent, version: 1,
+		createdAt: now, lastActive: now, endsAt: now.Add(t.Policy.Session.MaxLifetime),
+	}
+	grant := Grant{SessionID: sess.id}
+	if o.Cookie {
+		grant.Cookie, sess.expiresAt = keys.NewToken(), sess.endsAt
+		if o.Remember {
+			grant.CookieLifetime = t.Policy.Session.MaxLifetime
+		}
+		return grant, sess.insert(ctx, tx, t, cookieHash(t, grant.Cookie))
+	}
+
+	f := newFamily(t, sess, now)
+	var err error
+	if grant.Tokens, err = issue(c, u, sess, f, now); err != nil {
+		return Grant{}, err
+	}
+	if err := sess.insert(ctx, tx, t, nil); err != nil {
+		return Grant{}, err
+	}
+	return grant, f.insert(ctx, tx, t, sess)
+}
+
+// session is a row of the sessions table.
+type session struct {
+	id, userID    string
+	remember      bool
+	scope         string
+	methods       []string
+	ip, userAgent string
+	version       int64
+
+	createdAt, lastActive, accessUntil, expiresAt, endsAt time.Time
+}
+
+const selectSessions = `
+	SELECT id, user_id, remember, scope, amr, ip, user_agent, version, created_at, last_active, access_until, expires_at, ends_at
+	FROM sessions`
+
+func scanSession(row db.Row) (*session, error) {
+	var s session
+	var methods string
+	err := row.Scan(&s.id, &s.userID, &s.remember, &s.scope, &methods, &s.ip, &s.userAgent, &s.version,
+		&s.createdAt, &s.lastActive, &s.accessUntil, &s.expiresAt, &s.endsAt)
+	if errors.Is(err, db.ErrNoRows) {
+		return nil, refusal.InvalidToken
+	}
+	s.methods = strings.Fields(methods)
+	return &s, err
+}
+
+func findSession(ctx context.Context, r db.Reader, t *tenant.Tenant, id Identity) (*session, error) {
+	return scanSession(r.Get(ctx, selectSessions+` WHERE tenant_id = $1 AND id = $2 AND user_id = $3`, t.ID, id.SessionID, id.UserID))
+}
+
+func (s *session) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, cookieHash []byte) error {
+	return tx.Exec(ctx, `
+		INSERT INTO sessions (id, tenant_id, user_id, cookie_hash, remember, scope, amr, ip, user_agent, version,
+			created_at, last_active, access_until, expires_at, ends_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)`,
+		s.id, t.ID, s.userID, cookieHash, s.remember, s.scope, strings.Join(s.methods, " "), s.ip, s.userAgent, s.version,
+		s.createdAt, s.lastActive, s.accessUntil, s.expiresAt, s.endsAt)
+}
+
+// idleLimit returns how long the session may go unused, or zero for any time.
+func (s *session) idleLimit(t *tenant.Tenant) time.Duration {
+	if s.remember {
+		return t.Policy.Session.IdleRemembered
+	}
+	return t.Policy.Session.Idle
+}
+
+// alive reports whether a session has neither expired nor idled out.
+func (s *Service) alive(t *tenant.Tenant, sess *session, now time.Time) bool {
+	idle := sess.idleLimit(t)
+	return now.Before(sess.expiresAt) && (idle == 0 || now.Before(s.activity.latest(t, sess).Add(idle)))
+}
+
+func cookieHash(t *tenant.Tenant, cookie string) []byte { return t.Keys.MAC("session cookie", cookie) }
+
+func earliest(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return a
+	}
+	return b
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}

@@ -1,0 +1,49 @@
+// Package tenant owns the organisations that an installation serves. Every user,
+// key, counter and token belongs to one, and every query names it.
+package tenant
+
+import (
+	"context"
+	"net/url"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/infra/config"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/keys"
+)
+
+// Tenant is one organisation. It is shared between requests and never changed.
+type Tenant struct {
+	ID   string
+	Slug string
+	Name string
+	// Base is where the tenant is reached, without a trailing slash.
+	Base   *url.URL
+	Policy config.Policy
+	Keys   *keys.Ring
+	// Shared signs access tokens in place of Keys, if the operator asked for that.
+	Shared *keys.SigningKey
+}
+
+// Issuer is the tenant's name in tokens.
+func (t *Tenant) Issuer() string { return t.Base.String() }
+
+// URL returns the public address of a path such as "/login".
+func (t *Tenant) URL(path string) string { return t.Base.String() + path }
+
+// Claimed reports whether the tenant has ever had an administrator.
+func (t *Tenant) Claimed(ctx context.Context, r db.Reader) (claimed bool, err error) {
+	err = r.Get(ctx, `SELECT claimed_at <> 0 FROM tenants WHERE id = $1`, t.ID).Scan(&claimed)
+	return claimed, err
+}
+
+// Claim marks the tenant as having an administrator, for good. Of any number of
+// callers, first is true for one.
+func (t *Tenant) Claim(ctx context.Context, tx *db.Tx, now time.Time) (first bool, err error) {
+	changed, err := tx.Change(ctx, `UPDATE tenants SET claimed_at = $1 WHERE id = $2 AND claimed_at = 0`, now, t.ID)
+	return changed == 1, err
+}
+
+// SetupToken proves, until the tenant is claimed, that its bearer can read the
+// server's console. It is derived, so every node and every start prints the same.
+func (t *Tenant) SetupToken() string { return t.Keys.Tag("setup token") }

@@ -1,0 +1,130 @@
+package user
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+
+	"golang.org/x/net/idna"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+)
+
+// Limits of a user's fields, in characters.
+const (
+	MaxEmail    = 254
+	MaxUsername = 64
+	MaxName     = 200
+	MaxPassword = 1024
+	MaxRoles    = 32
+	maxRole     = 64
+	maxLocal    = 64
+)
+
+// Normalize returns the one spelling of an address or username under which it is
+// stored and looked up. It forgives what keyboards and pasting do: surrounding
+// space, invisible marks, letter case, full-width forms, decomposed accents, and
+// a domain in Punycode.
+func Normalize(identifier string) string {
+	identifier = strings.TrimSpace(norm.NFKC.String(visible(identifier)))
+	local, domain, isAddress := strings.Cut(identifier, "@")
+	if !isAddress {
+		return fold(identifier)
+	}
+	// A domain has its own rules: lower-casing "İ" would name another domain.
+	if mapped, err := idna.Lookup.ToUnicode(domain); err == nil {
+		domain = mapped
+	}
+	return fold(local) + "@" + domain
+}
+
+func fold(s string) string { return norm.NFKC.String(strings.ToLower(s)) }
+
+// visible drops format characters, such as the zero-width space.
+func visible(s string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.Is(unicode.Cf, r) {
+			return -1
+		}
+		return r
+	}, s)
+}
+
+// ParseEmail returns the normalised address. Mail goes to that spelling and no
+// other, so the mailbox that proves an address is the one that the address names.
+func ParseEmail(input string) (string, error) {
+	if err := refusal.RequireText("email", strings.TrimSpace(input), MaxEmail); err != nil {
+		return "", err
+	}
+	email := Normalize(input)
+	local, domain, _ := strings.Cut(email, "@")
+	ascii, err := idna.Registration.ToASCII(domain)
+	if err != nil || !strings.Contains(ascii, ".") || strings.HasSuffix(ascii, ".") || len(local) > maxLocal || len(local)+1+len(ascii) > MaxEmail ||
+		!madeOf(local, ".!#$%&'*+-/=?^_`{|}~") || slices.Contains(strings.Split(local, "."), "") {
+		return "", refusal.Invalid("email", "is not an address like ann@example.com")
+	}
+	return email, nil
+}
+
+// ParseUsername returns the username as it will be shown; an empty one becomes
+// the address. The only address that can be a username is the user's own, so a
+// username never stands in the way of an address, registered yet or not.
+func ParseUsername(input, email string) (string, error) {
+	if err := refusal.CheckText("username", input, MaxEmail); err != nil {
+		return "", err
+	}
+	key := Normalize(input)
+	switch {
+	case key == "" || key == email:
+		return email, nil
+	case strings.Contains(key, "@"):
+		return "", refusal.Invalid("username", "can contain @ only if it is the account's own email address")
+	case !madeOf(key, "._-+"):
+		return "", refusal.Invalid("username", "can contain only letters, digits and . _ - +")
+	}
+	username := strings.TrimSpace(norm.NFKC.String(visible(input)))
+	return username, refusal.CheckText("username", username, MaxUsername)
+}
+
+// ParseName returns a display name, which may be any one line of text.
+func ParseName(input string) (string, error) {
+	name := strings.TrimSpace(input)
+	if err := refusal.CheckText("name", name, MaxName); err != nil {
+		return "", err
+	}
+	if strings.ContainsFunc(name, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp) }) {
+		return "", refusal.Invalid("name", "cannot contain line breaks or control characters")
+	}
+	return name, nil
+}
+
+// ParseRoles returns a set of roles, sorted, with RoleUser among them.
+func ParseRoles(input []string) ([]string, error) {
+	if len(input) > MaxRoles {
+		return nil, refusal.Invalid("roles", "has more than %d entries", MaxRoles)
+	}
+	for _, role := range input {
+		if role == "" || len(role) > maxRole || !madeOf(role, "._-:") || strings.ContainsFunc(role, func(r rune) bool { return r > unicode.MaxASCII }) {
+			return nil, refusal.Invalid("roles", "must each be 1 to %d ASCII letters, digits or . _ - :", maxRole)
+		}
+		// "Admin" would grant nothing here, and everything in an application that
+		// ignores case.
+		if lower := strings.ToLower(role); lower != role && (lower == RoleAdmin || lower == RoleUser) {
+			return nil, refusal.Invalid("roles", "must spell %q in lower case", lower)
+		}
+	}
+	return withUserRole(input), nil
+}
+
+func withUserRole(roles []string) []string {
+	return slices.Compact(slices.Sorted(slices.Values(append([]string{RoleUser}, roles...))))
+}
+
+// madeOf reports whether s has only letters, digits and the given punctuation.
+func madeOf(s, punctuation string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool {
+		blank := unicode.In(r, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector)
+		return blank || !unicode.In(r, unicode.L, unicode.M, unicode.Nd) && !strings.ContainsRune(punctuation, r)
+	})
+}
