@@ -84,10 +84,21 @@ func (l *List) Revoked(s Subject, version int64) (bool, error) {
 	if version < l.entries[s].MinVersion {
 		return true, nil
 	}
+	return false, l.staleness()
+}
+
+// Fresh returns ErrStale if the list can vouch for no token.
+func (l *List) Fresh() error {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	return l.staleness()
+}
+
+func (l *List) staleness() error {
 	if time.Since(l.confirmed) > trustFor {
-		return false, ErrStale
+		return ErrStale
 	}
-	return false, nil
+	return nil
 }
 
 // Append adds entries to the log, if tx commits. It leaves out those that have no

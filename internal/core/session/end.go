@@ -3,6 +3,7 @@ package session
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
@@ -13,34 +14,53 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
-// Logout ends the session of a credential, and that of a refresh token; either
-// may be empty. One good one is enough, so a client whose access token has
-// expired can still sign out. It returns the ids of the sessions.
-func (s *Service) Logout(ctx context.Context, c caller.Caller, credential Credential, refreshToken string) ([]string, error) {
-	owners := map[string]string{}
-	id, err := s.Check(ctx, c.Tenant, credential)
-	if err == nil {
-		owners[id.SessionID] = id.UserID
-	} else if refusal.From(err) == nil {
-		return nil, err
-	}
-	if refreshToken != "" {
-		var token refreshClaims
-		if token, err = parseRefresh(c.Tenant, refreshToken); err == nil {
-			owners[token.SessionID] = token.Subject
+// Claim is what a client shows to sign out. Either part may be empty, and one good
+// part is enough, so a client whose access token has expired can still sign out.
+type Claim struct {
+	Credential
+	RefreshToken string
+}
+
+// Ended says what a logout ended.
+type Ended struct {
+	SessionIDs []string
+	// Cookie says that the session of a cookie is among them.
+	Cookie bool
+}
+
+// Logout ends the sessions of the first claim that names any.
+func (s *Service) Logout(ctx context.Context, c caller.Caller, claims ...Claim) (Ended, error) {
+	refused := refusal.Unauthenticated
+	for _, claim := range claims {
+		ended, err := s.logout(ctx, c, claim)
+		if err != nil || len(ended.SessionIDs) > 0 {
+			return ended, err
+		}
+		if claim != (Claim{}) {
+			refused = refusal.InvalidToken
 		}
 	}
-	if len(owners) == 0 {
-		return nil, s.audit.Refused(ctx, c, audit.Event{Type: audit.LogoutFailed}, err)
+	return Ended{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LogoutFailed}, refused)
+}
+
+func (s *Service) logout(ctx context.Context, c caller.Caller, claim Claim) (ended Ended, err error) {
+	var named []Identity
+	switch id, err := s.Check(ctx, c.Tenant, claim.Credential); {
+	case err == nil:
+		named, ended.Cookie = append(named, id), claim.AccessToken == ""
+	case refusal.From(err) == nil:
+		return Ended{}, err
 	}
-	var ids []string
-	for sessionID, userID := range owners {
-		if _, err := s.endAndRecord(ctx, c, audit.Event{Type: audit.LoggedOut, UserID: userID, SessionID: sessionID}); err != nil {
-			return nil, err
+	if token, err := parseRefresh(c.Tenant, claim.RefreshToken); err == nil {
+		named = append(named, token.identity())
+	}
+	for _, id := range slices.Compact(named) {
+		if _, err := s.endAndRecord(ctx, c, audit.Event{Type: audit.LoggedOut, UserID: id.UserID, SessionID: id.SessionID}); err != nil {
+			return Ended{}, err
 		}
-		ids = append(ids, sessionID)
+		ended.SessionIDs = append(ended.SessionIDs, id.SessionID)
 	}
-	return ids, nil
+	return ended, nil
 }
 
 // IDOf returns the session that a refresh token was issued for, or "".

@@ -1,0 +1,115 @@
+// Package server builds every part from the settings, listens, and shuts down.
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/account"
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/lockout"
+	"github.com/doorward-auth/doorward/internal/core/login"
+	"github.com/doorward-auth/doorward/internal/core/notice"
+	"github.com/doorward-auth/doorward/internal/core/revocation"
+	"github.com/doorward-auth/doorward/internal/core/session"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/config"
+	"github.com/doorward-auth/doorward/internal/infra/jobs"
+	"github.com/doorward-auth/doorward/internal/infra/mail"
+	"github.com/doorward-auth/doorward/internal/infra/password"
+	"github.com/doorward-auth/doorward/internal/infra/text"
+)
+
+// jobPoll is how long a mail may wait before it is picked up.
+const jobPoll = 500 * time.Millisecond
+
+// Options are what a program supplies besides the settings.
+type Options struct {
+	Log *slog.Logger
+	// Console shows the links of mails that go to the outbox folder.
+	Console io.Writer
+	// Create allows a new database to be made.
+	Create bool
+
+	// The rest is for tests, and out of reach of any setting.
+	Now         func() time.Time
+	CheapHashes bool
+	JobPoll     time.Duration
+	ReadTimeout time.Duration
+}
+
+// Core is an installation's rules, joined to its database. Commands use it as it
+// is; a Server puts doors and background work around it.
+type Core struct {
+	Storage
+	Accounts *account.Service
+	Logins   *login.Service
+	Sessions *session.Service
+	Hasher   *password.Hasher
+
+	catalogue   *text.Catalogue
+	queue       *jobs.Queue
+	audit       *audit.Log
+	revocations *revocation.List
+	log         *slog.Logger
+	now         func() time.Time
+}
+
+// Open builds the Core for a command. It starts nothing.
+func Open(ctx context.Context, cfg *config.Config, opts Options) (*Core, error) {
+	return open(ctx, cfg, opts, false)
+}
+
+func open(ctx context.Context, cfg *config.Config, opts Options, serving bool) (*Core, error) {
+	c := &Core{log: opts.Log, now: opts.Now}
+	if c.now == nil {
+		c.now = time.Now
+	}
+	var err error
+	if c.Storage, err = openStorage(ctx, cfg, c.now(), opts.Create, serving); err != nil {
+		return nil, err
+	}
+	if err := c.assemble(cfg, opts); err != nil {
+		return nil, errors.Join(err, c.DB.Close())
+	}
+	return c, nil
+}
+
+func (c *Core) assemble(cfg *config.Config, opts Options) (err error) {
+	if c.catalogue, err = text.Load(); err != nil {
+		return err
+	}
+	if c.queue, err = jobs.New(c.DB, c.log, cmp.Or(opts.JobPoll, jobPoll)); err != nil {
+		return err
+	}
+	writer, err := notice.NewWriter(c.catalogue)
+	if err != nil {
+		return err
+	}
+	sender, err := mail.NewSender(cfg, opts.Console)
+	if err != nil {
+		return err
+	}
+	post := notice.NewPost(c.queue, c.Tenants, writer, sender, c.log, c.now)
+
+	c.Hasher = password.NewHasher(password.Options{Scheme: cfg.PasswordHash, Workers: cfg.PasswordHashWorkers, Cheap: opts.CheapHashes})
+	c.audit = audit.New(c.DB, c.log, c.now)
+	c.revocations = revocation.New(c.DB, c.now)
+	c.Sessions = session.New(c.DB, c.revocations, c.audit, post, c.now)
+	c.Logins = login.New(c.DB, lockout.New(c.DB, c.audit, post, c.now), c.Hasher, c.Sessions, c.audit, c.now)
+	c.Accounts = account.New(c.DB, c.Hasher, c.Logins, c.Sessions, c.audit, post, c.now)
+	return nil
+}
+
+// Tenant returns the default tenant.
+func (c *Core) Tenant() *tenant.Tenant { return c.Tenants.Default() }
+
+// Close writes what was held back for a batch, and closes the database.
+func (c *Core) Close(ctx context.Context) error {
+	ctx = context.WithoutCancel(ctx)
+	return errors.Join(c.Sessions.FlushActivity(ctx), c.audit.Flush(ctx), c.DB.Close())
+}

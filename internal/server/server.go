@@ -1,0 +1,119 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/infra/config"
+	"github.com/doorward-auth/doorward/internal/web/api"
+	"github.com/doorward-auth/doorward/internal/web/formapi"
+	"github.com/doorward-auth/doorward/internal/web/wire"
+)
+
+const (
+	// readTimeout is for a whole request, head and body.
+	readTimeout = 10 * time.Second
+	// writeTimeout covers a sign-in's longest wait for its turn and its hash.
+	writeTimeout = 90 * time.Second
+	// idleTimeout outlasts that of common load balancers, so that they close first.
+	idleTimeout  = 2 * time.Minute
+	drainTimeout = 25 * time.Second
+	maxHeader    = 64 << 10
+)
+
+// Server is a node that has its port and its database.
+type Server struct {
+	*Core
+	listener       net.Listener
+	http           *http.Server
+	stopBackground func()
+}
+
+// Listen makes a node ready. Connections wait from then until Serve is called.
+func Listen(ctx context.Context, cfg *config.Config, opts Options) (*Server, error) {
+	s := &Server{http: &http.Server{
+		ReadHeaderTimeout: cmp.Or(opts.ReadTimeout, readTimeout),
+		ReadTimeout:       cmp.Or(opts.ReadTimeout, readTimeout),
+		WriteTimeout:      writeTimeout,
+		IdleTimeout:       idleTimeout,
+		MaxHeaderBytes:    maxHeader,
+		ErrorLog:          slog.NewLogLogger(opts.Log.Handler(), slog.LevelWarn),
+	}}
+	if cfg.TLSCertFile != "" {
+		certificate, err := tls.LoadX509KeyPair(cfg.TLSCertFile, cfg.TLSKeyFile)
+		if err != nil {
+			return nil, fmt.Errorf("TLS_CERT_FILE and TLS_KEY_FILE must be a certificate and its key, in PEM: %w", err)
+		}
+		s.http.TLSConfig = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+	}
+	var err error
+	if s.listener, err = new(net.ListenConfig).Listen(ctx, "tcp", cfg.ListenAddr); err != nil {
+		return nil, fmt.Errorf("%w; set LISTEN_ADDR to a free address, such as 127.0.0.1:8001", err)
+	}
+	if addr, ok := s.Addr().(*net.TCPAddr); ok {
+		cfg.SetPort(addr.Port)
+	}
+	if s.Core, err = open(ctx, cfg, opts, true); err != nil {
+		return nil, errors.Join(err, s.listener.Close())
+	}
+	if s.http.Handler, err = s.doors(cfg); err == nil {
+		s.stopBackground, err = s.startBackground(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.listener.Close(), s.Close(ctx))
+	}
+	return s, nil
+}
+
+// Addr returns the address that the server listens on.
+func (s *Server) Addr() net.Addr { return s.listener.Addr() }
+
+// Serve answers requests until ctx ends. It then lets those under way finish, and
+// closes everything.
+func (s *Server) Serve(ctx context.Context) (err error) {
+	failed := make(chan error, 1)
+	go func() {
+		if s.http.TLSConfig != nil {
+			failed <- s.http.ServeTLS(s.listener, "", "")
+		} else {
+			failed <- s.http.Serve(answeringListener{s.listener})
+		}
+	}()
+	select {
+	case err = <-failed:
+	case <-ctx.Done():
+		err = s.drain(ctx)
+		<-failed
+	}
+	s.stopBackground()
+	return errors.Join(err, s.Close(ctx))
+}
+
+func (s *Server) drain(ctx context.Context) error {
+	s.log.InfoContext(ctx, "draining")
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
+	defer cancel()
+	if err := s.http.Shutdown(ctx); err != nil {
+		return errors.Join(fmt.Errorf("requests were still running after %s: %w", drainTimeout, err), s.http.Close())
+	}
+	return nil
+}
+
+func (s *Server) doors(cfg *config.Config) (http.Handler, error) {
+	front, err := wire.NewFront(s.Tenant(), cfg.TrustedProxies, s.log)
+	if err != nil {
+		return nil, err
+	}
+	api.Mount(front, s.Accounts, s.Logins, s.Sessions, s.ready, s.now)
+	if cfg.FormAPIEnabled {
+		formapi.Mount(front, s.Accounts, s.Logins, s.Sessions)
+	}
+	return front, nil
+}

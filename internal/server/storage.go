@@ -1,0 +1,142 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/config"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/jobs"
+	"github.com/doorward-auth/doorward/internal/infra/keys"
+)
+
+// The files in DATA_DIR.
+const (
+	databaseFile  = "doorward.db"
+	masterKeyFile = "master.key"
+)
+
+// Storage is an open database that is up to date, with its tenants' keys unwrapped.
+type Storage struct {
+	DB      *db.DB
+	Tenants *tenant.Directory
+	// Location says where the data is, and shows no secret.
+	Location string
+	// MasterKeySource is the setting or the file that the master key came from.
+	MasterKeySource string
+	// Created says that there was no database before.
+	Created bool
+}
+
+func openStorage(ctx context.Context, cfg *config.Config, now time.Time, create, serving bool) (s Storage, err error) {
+	if err := s.connect(ctx, cfg, create); err != nil {
+		return Storage{}, err
+	}
+	err = s.DB.Alone(ctx, func() error {
+		exists, err := s.DB.Exists(ctx)
+		if err != nil {
+			return fmt.Errorf("reading %s: %w", s.Location, err)
+		}
+		if s.Created = !exists; s.Created && !create {
+			return s.missing()
+		}
+		if err := s.DB.Migrate(ctx); err != nil {
+			return fmt.Errorf("migrating %s: %w", s.Location, err)
+		}
+		if err := jobs.Migrate(ctx, s.DB); err != nil {
+			return err
+		}
+		master, err := s.adoptMaster(ctx, cfg)
+		if err != nil {
+			return err
+		}
+		// A command run with other settings must not change how the server signs.
+		s.Tenants, err = tenant.Open(ctx, s.DB, master, cfg, now, serving)
+		return err
+	})
+	if err != nil {
+		return Storage{}, errors.Join(err, s.DB.Close())
+	}
+	return s, nil
+}
+
+func (s *Storage) connect(ctx context.Context, cfg *config.Config, create bool) (err error) {
+	if cfg.DatabaseURL != "" {
+		s.Location = "PostgreSQL"
+		if u, err := url.Parse(cfg.DatabaseURL); err == nil {
+			s.Location += " at " + u.Host + u.Path
+		}
+		s.DB, err = db.OpenPostgres(ctx, cfg.DatabaseURL)
+		return err
+	}
+	if s.Location, err = filepath.Abs(filepath.Join(cfg.DataDir, databaseFile)); err != nil {
+		return err
+	}
+	if _, err := os.Stat(s.Location); errors.Is(err, os.ErrNotExist) && !create {
+		return s.missing()
+	}
+	if err = makePrivate(cfg.DataDir); err == nil {
+		s.DB, err = db.OpenSQLite(s.Location)
+	}
+	if err != nil {
+		return fmt.Errorf("DATA_DIR cannot be used: %w", err)
+	}
+	return nil
+}
+
+func (s *Storage) missing() error {
+	return fmt.Errorf("there is no Doorward database in %s; give this command the DATA_DIR or DATABASE_URL of your server", s.Location)
+}
+
+// makePrivate makes dir exist, and be its owner's alone if it is empty. One with
+// content may be something like a home folder, whose mode is not ours to change;
+// each file that Doorward writes is owner-only in any case.
+func makePrivate(dir string) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	entries, err := os.ReadDir(dir)
+	if err != nil || len(entries) > 0 {
+		return err
+	}
+	// A mounted volume often belongs to someone else.
+	if err := os.Chmod(dir, 0o700); !errors.Is(err, os.ErrPermission) {
+		return err
+	}
+	return nil
+}
+
+// adoptMaster returns the master key, once it wraps every key in the database.
+func (s *Storage) adoptMaster(ctx context.Context, cfg *config.Config) (master *keys.Master, err error) {
+	file, err := filepath.Abs(filepath.Join(cfg.DataDir, masterKeyFile))
+	if err != nil {
+		return nil, err
+	}
+	secret := cfg.MasterKey
+	if s.MasterKeySource = "MASTER_KEY"; secret == "" {
+		s.MasterKeySource = file
+		if secret, err = keys.MasterSecretFromFile(ctx, s.DB, file); err != nil {
+			return nil, err
+		}
+	}
+	if master, err = keys.NewMaster(secret); err != nil {
+		return nil, err
+	}
+	var previous *keys.Master
+	if cfg.MasterKeyPrevious != "" {
+		if previous, err = keys.NewMaster(cfg.MasterKeyPrevious); err != nil {
+			return nil, err
+		}
+	}
+	if err = master.Adopt(ctx, s.DB, previous); errors.Is(err, keys.ErrWrongMaster) {
+		return nil, fmt.Errorf("%s: %w, and nothing was changed; use the right key or, to change keys, "+
+			"also give the old one as MASTER_KEY_PREVIOUS (a generated one is in %s)", s.MasterKeySource, err, file)
+	}
+	return master, err
+}

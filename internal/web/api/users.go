@@ -1,0 +1,90 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/doorward-auth/doorward/internal/core/account"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/web/wire"
+)
+
+func (a *api) mountUsers() {
+	handle(a, route{
+		method: http.MethodPost, path: "/admin/users", id: "createUser", status: http.StatusCreated,
+		summary:  "Make an account.",
+		refusals: []*refusal.Error{refusal.WeakPassword, refusal.EmailTaken, refusal.UsernameTaken},
+	}, admin, createUser)
+	handle(a, route{
+		method: http.MethodGet, path: "/admin/users", id: "listUsers",
+		summary:    "List users, newest first.",
+		parameters: pageParameters(parameter{name: "search", doc: "The start of an address, a username or a name."}),
+	}, admin, listUsers)
+	handle(a, route{
+		method: http.MethodGet, path: "/admin/users/{id}", id: "getUser",
+		summary:  "Get a user.",
+		refusals: []*refusal.Error{refusal.NotFound},
+	}, admin, getUser)
+	handle(a, route{
+		method: http.MethodPatch, path: "/admin/users/{id}", id: "updateUser",
+		summary: "Change, disable or enable a user. Fields that are left out stay as they are.",
+		refusals: []*refusal.Error{
+			refusal.WeakPassword, refusal.PasswordReused, refusal.NotFound, refusal.EmailTaken, refusal.UsernameTaken, refusal.LastAdmin,
+		},
+	}, admin, updateUser)
+	handle(a, route{
+		method: http.MethodPost, path: "/admin/users/{id}/unlock", id: "unlockUser",
+		summary:  "Lift a user's lock, and forget their failed attempts.",
+		refusals: []*refusal.Error{refusal.NotFound},
+	}, admin, unlockUser)
+	handle(a, route{
+		method: http.MethodDelete, path: "/admin/users/{id}", id: "deleteUser", status: http.StatusNoContent,
+		summary:  "Delete a user, and end their sessions.",
+		refusals: []*refusal.Error{refusal.NotFound, refusal.LastAdmin},
+	}, admin, deleteUser)
+}
+
+type newUser struct {
+	Details
+	EmailVerified bool     `json:"emailVerified,omitempty" doc:"With false, the user is mailed a verification link."`
+	Roles         []string `json:"roles,omitempty" maxItems:"32"`
+}
+
+func createUser(c *wire.Call, admin *account.Admin, in newUser) (UserView, error) {
+	return answerUser(admin.Create(c.Context(), account.NewUser{Details: account.Details(in.Details), EmailVerified: in.EmailVerified, Roles: in.Roles}))
+}
+
+func listUsers(c *wire.Call, admin *account.Admin, _ none) (list[UserView], error) {
+	req, query, err := pageRequest(c)
+	if err != nil {
+		return list[UserView]{}, err
+	}
+	page, err := admin.List(c.Context(), user.Query{Search: query.Get("search"), Request: req})
+	return viewPage(page, viewUser), err
+}
+
+func getUser(c *wire.Call, admin *account.Admin, _ none) (UserView, error) {
+	return answerUser(admin.Get(c.Context(), c.R.PathValue("id")))
+}
+
+type userChange struct {
+	Profile
+	EmailVerified *bool     `json:"emailVerified,omitempty" doc:"If left out, a new address is unverified."`
+	Disabled      *bool     `json:"disabled,omitempty"`
+	Roles         *[]string `json:"roles,omitempty" maxItems:"32" doc:"All of the user's roles. Their access tokens stop, and a refresh gives new ones."`
+	Password      *string   `json:"password,omitempty" maxLength:"1024" doc:"Ends the user's sessions."`
+}
+
+func updateUser(c *wire.Call, admin *account.Admin, in userChange) (UserView, error) {
+	return answerUser(admin.Update(c.Context(), c.R.PathValue("id"), account.Update{
+		Profile: account.Profile(in.Profile), EmailVerified: in.EmailVerified, Disabled: in.Disabled, Roles: in.Roles, Password: in.Password,
+	}))
+}
+
+func unlockUser(c *wire.Call, admin *account.Admin, _ none) (UserView, error) {
+	return answerUser(admin.Unlock(c.Context(), c.R.PathValue("id")))
+}
+
+func deleteUser(c *wire.Call, admin *account.Admin, _ none) (none, error) {
+	return none{}, admin.Delete(c.Context(), c.R.PathValue("id"))
+}

@@ -1,0 +1,71 @@
+package wire
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/login"
+)
+
+// deviceLifetime is within the 400 days that browsers allow.
+const deviceLifetime = 365 * 24 * time.Hour
+
+// Cookie is one of the cookies that Doorward sets.
+type Cookie struct {
+	Name string
+	// Path continues the tenant's own.
+	Path     string
+	SameSite http.SameSite
+	// HostOnly asks for the __Host- prefix where browsers allow it. That keeps a
+	// sibling domain from planting its own value.
+	HostOnly bool
+}
+
+// The cookies that more than one door knows.
+var (
+	RefreshCookie = Cookie{Name: "refreshToken", Path: "/api/v1/auth", SameSite: http.SameSiteStrictMode}
+	SessionCookie = Cookie{Name: "doorward_session", SameSite: http.SameSiteLaxMode, HostOnly: true}
+	deviceCookie  = Cookie{Name: "doorward_device", SameSite: http.SameSiteLaxMode, HostOnly: true}
+)
+
+// Cookie returns the value that the request has for a cookie, or "".
+func (c *Call) Cookie(kind Cookie) string {
+	sent, err := c.R.Cookie(c.describe(kind).Name)
+	if err != nil {
+		return ""
+	}
+	return sent.Value
+}
+
+// SetCookie sets a cookie. With a lifetime of zero it ends with the browser.
+func (c *Call) SetCookie(kind Cookie, value string, lifetime time.Duration) {
+	cookie := c.describe(kind)
+	cookie.Value, cookie.MaxAge = value, int((lifetime+time.Second-1)/time.Second)
+	http.SetCookie(c.W, cookie)
+}
+
+// ClearCookie deletes a cookie.
+func (c *Call) ClearCookie(kind Cookie) {
+	cookie := c.describe(kind)
+	cookie.MaxAge = -1
+	http.SetCookie(c.W, cookie)
+}
+
+// Device returns what the browser's device cookie says.
+func (c *Call) Device() login.Device { return login.ParseDevice(c.Cookie(deviceCookie)) }
+
+// SetDevice sets the device cookie.
+func (c *Call) SetDevice(d login.Device) { c.SetCookie(deviceCookie, d.String(), deviceLifetime) }
+
+func (c *Call) describe(kind Cookie) *http.Cookie {
+	base := c.Tenant().Base
+	// Safari drops Secure cookies on http://localhost.
+	cookie := &http.Cookie{Name: kind.Name, Path: base.EscapedPath() + kind.Path, HttpOnly: true, Secure: base.Scheme == "https", SameSite: kind.SameSite}
+	if cookie.Path == "" {
+		cookie.Path = "/"
+		if kind.HostOnly && cookie.Secure {
+			cookie.Name = "__Host-" + cookie.Name
+		}
+	}
+	return cookie
+}

@@ -1,0 +1,175 @@
+// Package wire is what every HTTP door has in common: finding the route, the
+// tenant and the client's address, reading input within limits, cookies, the
+// checks on origins, and the status of each refusal.
+//
+// It never redirects and never builds an address from a request's headers.
+package wire
+
+import (
+	"log/slog"
+	"maps"
+	"net/http"
+	"net/netip"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+)
+
+// Front hands each request to the route of one of its doors.
+type Front struct {
+	tenant  *tenant.Tenant
+	proxies []netip.Prefix
+	log     *slog.Logger
+	origins *http.CrossOriginProtection
+
+	mux   *http.ServeMux
+	doors []*Door
+}
+
+// NewFront returns a Front with no doors. It believes X-Forwarded-For only from
+// the given proxies.
+func NewFront(t *tenant.Tenant, proxies []netip.Prefix, log *slog.Logger) (*Front, error) {
+	f := &Front{tenant: t, proxies: proxies, log: log, origins: http.NewCrossOriginProtection(), mux: http.NewServeMux()}
+	for _, origin := range append([]string{Origin(t.Base)}, t.Policy.CORSOrigins...) {
+		if err := f.origins.AddTrustedOrigin(origin); err != nil {
+			return nil, err
+		}
+	}
+	f.mux.HandleFunc("/", f.notFound)
+	return f, nil
+}
+
+// Door is a set of routes that word their refusals alike.
+type Door struct {
+	Name caller.Door
+	// Prefix opens the unknown paths that this door answers for. The longest wins.
+	Prefix string
+	// CORS lets scripts on the tenant's listed origins call the routes.
+	CORS bool
+	// Refuse writes the answer. Retry-After is set already.
+	Refuse func(*Call, *refusal.Error)
+
+	front  *Front
+	routes map[string]*route
+}
+
+// Handler answers a call, or returns an error before it has written anything.
+type Handler func(*Call) error
+
+// Open adds a door.
+func (f *Front) Open(d Door) *Door {
+	d.front, d.routes = f, map[string]*route{}
+	f.doors = append(f.doors, &d)
+	return &d
+}
+
+// Handle adds a route. pattern is an http.ServeMux path that does not end in a
+// slash. A GET route also answers HEAD.
+func (d *Door) Handle(method, pattern string, h Handler) {
+	r := d.routes[pattern]
+	if r == nil {
+		r = &route{door: d, methods: map[string]Handler{}}
+		d.routes[pattern] = r
+		d.front.mux.Handle(pattern, r)
+	}
+	r.methods[method] = h
+	if method == http.MethodGet {
+		r.methods[http.MethodHead] = h
+	}
+}
+
+// ServeHTTP accepts paths with or without the public URL's own, since some proxies
+// take it off and others leave it.
+func (f *Front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	p := r.URL.Path
+	if len(p) > 1 {
+		p = strings.TrimSuffix(p, "/")
+	}
+	// A path with two readings could pass a proxy's rules as one and arrive here as
+	// the other.
+	if !strings.HasPrefix(p, "/") || p != path.Clean(p) || strings.Contains(strings.ToLower(r.URL.RawPath), "%2f") {
+		f.notFound(w, r)
+		return
+	}
+	r = withPath(r, p)
+	if base := f.tenant.Base.Path; base != "" && strings.HasPrefix(p+"/", base+"/") {
+		if inner := withPath(r, path.Join("/", p[len(base):])); f.knows(inner) || !f.knows(r) {
+			r = inner
+		}
+	}
+	f.mux.ServeHTTP(w, r)
+}
+
+func (f *Front) knows(r *http.Request) bool {
+	_, pattern := f.mux.Handler(r)
+	return pattern != "/"
+}
+
+func withPath(r *http.Request, p string) *http.Request {
+	if r.URL.Path == p {
+		return r
+	}
+	moved, u := *r, *r.URL
+	u.Path, u.RawPath = p, ""
+	moved.URL = &u
+	return &moved
+}
+
+func (f *Front) notFound(w http.ResponseWriter, r *http.Request) {
+	reach := func(d *Door) int {
+		if strings.HasPrefix(r.URL.Path, d.Prefix) {
+			return len(d.Prefix)
+		}
+		return -1
+	}
+	d := slices.MaxFunc(f.doors, func(a, b *Door) int { return reach(a) - reach(b) })
+	d.serve(w, r, func(*Call) error { return refusal.NotFound.Saying("There is no such route.") })
+}
+
+// route is one path, with a handler for each of its methods.
+type route struct {
+	door    *Door
+	methods map[string]Handler
+}
+
+func (rt *route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	rt.door.serve(w, r, func(c *Call) error {
+		h, ok := rt.methods[r.Method]
+		switch {
+		case rt.door.CORS && isPreflight(r):
+			return c.answerPreflight(rt.allowed())
+		case !ok:
+			w.Header().Set("Allow", rt.allowed())
+			return refusal.MethodNotAllowed.Saying("This route takes only %s.", rt.allowed())
+		case r.ContentLength > MaxBody:
+			return refusal.BodyTooLarge
+		case rt.door.front.origins.Check(r) != nil:
+			return refusal.CrossOrigin
+		}
+		return h(c)
+	})
+}
+
+func (rt *route) allowed() string { return strings.Join(slices.Sorted(maps.Keys(rt.methods)), ", ") }
+
+func (d *Door) serve(w http.ResponseWriter, r *http.Request, h Handler) {
+	f := d.front
+	c := &Call{W: w, R: r, Caller: caller.New(f.tenant, d.Name, clientAddress(r, f.proxies), r.UserAgent()), log: f.log}
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Cache-Control", "no-store")
+	if d.CORS {
+		c.allowOrigin()
+	}
+	code := "ok"
+	if err := h(c); err != nil {
+		refused := c.Refusal(err)
+		code = refused.Code
+		d.Refuse(c, refused)
+	}
+	// The pattern stands for the path, which a client may have put a token in.
+	f.log.DebugContext(r.Context(), "request", "route", r.Pattern, "outcome", code, "ip", c.Caller.IP)
+}
