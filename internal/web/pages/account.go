@@ -1,0 +1,149 @@
+package pages
+
+import (
+	"strings"
+	"unicode"
+
+	"github.com/doorward-auth/doorward/internal/core/account"
+	"github.com/doorward-auth/doorward/internal/core/session"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/web/wire"
+)
+
+type accountPage struct {
+	Owner                          owner
+	Main, Profile, Email, Password form
+	EmailPending                   bool
+	Devices                        deviceList
+}
+
+type deletePage struct {
+	Owner owner
+	Form  form
+}
+
+// owner is the signed-in user, as pages show them.
+type owner struct {
+	ID, Name, Email, Initial string
+	Verified, Admin          bool
+}
+
+func viewOwner(u *user.User) owner {
+	o := owner{ID: u.ID, Name: u.Name, Email: u.Email, Verified: u.EmailVerified, Admin: u.IsAdmin()}
+	for _, r := range u.Name + u.Email {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			o.Initial = strings.ToUpper(string(r))
+			break
+		}
+	}
+	return o
+}
+
+// asOwner lets a signed-in user through, and sends anyone else to sign in.
+func (p *pages) asOwner(h func(*visit, session.Principal) error) handler {
+	return func(v *visit) error {
+		who, err := p.sessions.Confirm(v.Context(), v.Tenant(), v.credential())
+		if err == nil {
+			// A form may have been open since before someone else signed in here.
+			if meant := v.fields.Get("user"); v.posted() && meant != "" && meant != who.User.ID {
+				return v.goTo("/account", otherAccount)
+			}
+			err = h(v, who)
+		}
+		switch {
+		case !endsSession(err):
+			return err
+		case v.credential().Cookie == "" && !v.posted():
+			return v.goTo("/login", noNotice)
+		}
+		return v.goTo("/login", sessionEnded)
+	}
+}
+
+func (p *pages) showAccount(v *visit, who session.Principal) error {
+	devices, err := p.listDevices(v, who)
+	if err != nil {
+		return err
+	}
+	u := who.User
+	username := u.Username
+	if username == u.Email {
+		username = ""
+	}
+	return v.show("account", accountPage{
+		Owner:        viewOwner(u),
+		Main:         v.form(mainForm),
+		Profile:      v.form(profileForm, nameInput.holding(u.Name), usernameInput.holding(username)),
+		Email:        v.form(emailForm, append([]input{emailInput.labelled("pages.field.new_email")}, p.presenceInputs(v, who)...)...),
+		EmailPending: v.notice() == emailPending,
+		Password:     v.form(passwordForm, currentPasswordInput, newPasswordInput),
+		Devices:      devices,
+	})
+}
+
+// presenceInputs asks for the password unless the sign-in is fresh enough to stand
+// in for it.
+func (p *pages) presenceInputs(v *visit, who session.Principal) []input {
+	if p.logins.ConfirmPresence(v.Context(), v.Caller, who, "") == nil {
+		return nil
+	}
+	return []input{currentPasswordInput}
+}
+
+// settle answers one of the account page's forms.
+func (p *pages) settle(v *visit, who session.Principal, form string, done notice, err error) error {
+	switch {
+	case err == nil:
+		return v.goTo("/account", done)
+	case endsSession(err):
+		return err
+	}
+	v.refuse(form, err)
+	return p.showAccount(v, who)
+}
+
+func (p *pages) changeProfile(v *visit, who session.Principal) error {
+	change := account.Profile{Name: new(v.fields.Get("name")), Username: new(v.fields.Get("username"))}
+	_, _, err := p.accounts.UpdateProfile(v.Context(), v.Caller, who, change, "")
+	return p.settle(v, who, profileForm, profileSaved, err)
+}
+
+func (p *pages) changeEmail(v *visit, who session.Principal) error {
+	change := account.Profile{Email: new(v.fields.Get("email"))}
+	_, pending, err := p.accounts.UpdateProfile(v.Context(), v.Caller, who, change, v.fields.Get("currentPassword"))
+	if pending == "" {
+		return p.settle(v, who, emailForm, emailUnchanged, err)
+	}
+	return p.settle(v, who, emailForm, emailPending, err)
+}
+
+func (p *pages) changePassword(v *visit, who session.Principal) error {
+	u, err := p.accounts.ChangePassword(v.Context(), v.Caller, who, v.fields.Get("currentPassword"), v.fields.Get("newPassword"))
+	if err == nil {
+		// The new password has voided what the device cookie said of this account.
+		v.SetDevice(v.Device().Introduce(v.Tenant(), u))
+	}
+	return p.settle(v, who, passwordForm, passwordChanged, err)
+}
+
+func (p *pages) showDelete(v *visit, who session.Principal) error {
+	return v.show("delete", deletePage{Owner: viewOwner(who.User), Form: v.form(mainForm, p.presenceInputs(v, who)...)})
+}
+
+func (p *pages) deleteAccount(v *visit, who session.Principal) error {
+	switch err := p.accounts.DeleteSelf(v.Context(), v.Caller, who, v.fields.Get("currentPassword")); {
+	case endsSession(err):
+		return err
+	case err != nil:
+		v.refuse(mainForm, err)
+		return p.showDelete(v, who)
+	}
+	return v.leave(accountDeleted)
+}
+
+// leave answers a change that has ended all of the user's sessions.
+func (v *visit) leave(n notice) error {
+	v.ClearCookie(wire.SessionCookie)
+	v.ClearCookie(wire.RefreshCookie)
+	return v.goTo("/login", n)
+}

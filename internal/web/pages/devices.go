@@ -1,0 +1,81 @@
+package pages
+
+import (
+	"errors"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/paging"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/session"
+)
+
+const devicesPerPage = 10
+
+type deviceList struct {
+	Form  form
+	Items []device
+	// Next is the cursor of the page after this one, and Later says that this one
+	// is not the first.
+	Next  string
+	Later bool
+}
+
+type device struct {
+	session.Device
+	// Active is the id of a message that counts ActiveAgo units of time.
+	Active    string
+	ActiveAgo int
+}
+
+func (p *pages) listDevices(v *visit, who session.Principal) (deviceList, error) {
+	request := paging.Request{Cursor: v.fields.Get("cursor"), Limit: devicesPerPage}
+	list := deviceList{Form: v.form(devicesForm), Later: request.Cursor != ""}
+	// Sessions that have idled out count towards a page, and may be all of it.
+	for {
+		page, err := p.sessions.Devices(v.Context(), v.Tenant(), session.Identity{UserID: who.User.ID, SessionID: who.SessionID}, request)
+		if err != nil {
+			return deviceList{}, err
+		}
+		for _, d := range page.Items {
+			list.Items = append(list.Items, viewDevice(d, p.now()))
+		}
+		if list.Next, request.Cursor = page.Next, page.Next; len(list.Items) > 0 || page.Next == "" {
+			return list, nil
+		}
+	}
+}
+
+// viewDevice says how long ago a device was active, as the server does not know
+// the reader's time zone.
+func viewDevice(d session.Device, now time.Time) device {
+	const day = 24 * time.Hour
+	switch ago := now.Sub(d.LastActive); {
+	case ago >= day:
+		return device{d, "pages.devices.active_days", int(ago / day)}
+	case ago >= time.Hour:
+		return device{d, "pages.devices.active_hours", int(ago / time.Hour)}
+	case ago >= time.Minute:
+		return device{d, "pages.devices.active_minutes", int(ago / time.Minute)}
+	}
+	return device{d, "pages.devices.active_now", 0}
+}
+
+func (p *pages) signOutDevice(v *visit, who session.Principal) error {
+	id := v.fields.Get("session")
+	if id == who.SessionID {
+		return p.signOut(v)
+	}
+	err := p.sessions.Revoke(v.Context(), v.Caller, who, id)
+	// The device has signed out since the list was shown, which is what was wanted.
+	if errors.Is(err, refusal.NotFound) {
+		err = nil
+	}
+	return p.settle(v, who, devicesForm, deviceSignedOut, err)
+}
+
+func (p *pages) signOutEverywhere(v *visit, who session.Principal) error {
+	if err := p.sessions.LogoutAll(v.Context(), v.Caller, who); err != nil {
+		return err
+	}
+	return v.leave(signedOutAll)
+}

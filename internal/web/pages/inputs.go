@@ -1,0 +1,84 @@
+package pages
+
+import "github.com/doorward-auth/doorward/internal/core/refusal"
+
+// input is a kind of text field. Label, Hint and invalid are ids in the catalogue.
+type input struct {
+	Name, Type, Autocomplete, InputMode string
+	Label, Hint                         string
+	Optional                            bool
+	// Prose is capitalised by keyboards and may run from right to left. Code is
+	// copied from somewhere, character by character.
+	Prose, Code bool
+	// Value is what the field holds before anything is typed.
+	Value string
+
+	// invalid says what a good value is like.
+	invalid string
+	// coreName is the Field of refusals about this input, where that is not Name.
+	coreName string
+	// answersFor lists the refusals that are about this input and name no field.
+	answersFor []*refusal.Error
+}
+
+func (in input) holding(value string) input {
+	in.Value = value
+	return in
+}
+
+func (in input) labelled(id string) input {
+	in.Label = id
+	return in
+}
+
+var (
+	loginInput = input{
+		Name: "email", Type: "text", Autocomplete: "username", InputMode: "email",
+		Label: "pages.field.login", invalid: "pages.invalid.login", coreName: "email or username",
+	}
+	emailInput = input{
+		Name: "email", Type: "email", Autocomplete: "email",
+		Label: "pages.field.email", invalid: "pages.invalid.email",
+	}
+	// Password managers save a new password under the field marked as username.
+	newAccountEmailInput = input{
+		Name: "email", Type: "email", Autocomplete: "username",
+		Label: "pages.field.email", invalid: "pages.invalid.email",
+	}
+	nameInput = input{
+		Name: "name", Type: "text", Autocomplete: "name", Optional: true, Prose: true,
+		Label: "pages.field.name", invalid: "pages.invalid.name",
+	}
+	usernameInput = input{
+		Name: "username", Type: "text", Autocomplete: "username", Optional: true,
+		Label: "pages.field.username", Hint: "pages.hint.username", invalid: "pages.invalid.username",
+	}
+
+	passwordInput = input{
+		Name: "password", Type: "password", Autocomplete: "current-password",
+		Label: "pages.field.password", invalid: "pages.invalid.password",
+	}
+	currentPasswordInput = input{
+		Name: "currentPassword", Type: "password", Autocomplete: "current-password",
+		Label: "pages.field.current_password", invalid: "pages.invalid.password",
+	}
+	firstPasswordInput = input{
+		Name: "password", Type: "password", Autocomplete: "new-password",
+		Label: "pages.field.password", invalid: "pages.invalid.password",
+	}
+	newPasswordInput = input{
+		Name: "newPassword", Type: "password", Autocomplete: "new-password",
+		Label: "pages.field.new_password", invalid: "pages.invalid.password",
+	}
+
+	codeInput = input{
+		Name: "code", Type: "text", Autocomplete: "one-time-code", Code: true,
+		Label: "pages.field.code", invalid: "pages.refusal.invalid_code", coreName: "token",
+		answersFor: []*refusal.Error{refusal.InvalidLink, refusal.LinkExpired, refusal.LinkUsed},
+	}
+	setupTokenInput = input{
+		Name: "token", Type: "text", Autocomplete: "off",
+		Label: "pages.field.setup_token", Hint: "pages.hint.setup_token", invalid: "pages.refusal.setup_required",
+		answersFor: []*refusal.Error{refusal.SetupRequired},
+	}
+)

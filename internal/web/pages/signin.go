@@ -1,0 +1,111 @@
+package pages
+
+import (
+	"encoding/json"
+
+	"github.com/doorward-auth/doorward/internal/core/login"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/session"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/web/wire"
+)
+
+type loginPage struct {
+	Form        form
+	Remember    bool
+	CanRegister bool
+	// Challenge is a CAPTCHA, in JSON. Every sign-in page has one, since a GET cannot
+	// know whether one is owed, and an attempt that lacks it counts as a failure.
+	Challenge       string
+	CaptchaRequired bool
+
+	Locked, Unverified bool
+	// Address is where a new link can go, unless a username was typed.
+	Address string
+}
+
+func (p *pages) showLogin(v *visit) error {
+	who, signedIn, err := p.principal(v)
+	if err != nil {
+		return err
+	}
+	var expected string
+	if n := v.notice(); n == accountCreated || n == addressVerified || n == passwordReset {
+		expected = v.errand().email
+	}
+	// Someone who has just recovered one account is not sent on into another.
+	if signedIn && (expected == "" || expected == who.User.Email) {
+		return v.goOn()
+	}
+	return p.showLoginForm(v, expected)
+}
+
+func (p *pages) showLoginForm(v *visit, email string) error {
+	policy := v.Tenant().Policy
+	page := loginPage{
+		Form:     v.form(mainForm, loginInput.holding(email), passwordInput),
+		Remember: v.posted() && v.fields.Get("rememberMe") != "", CanRegister: policy.RegistrationOpen,
+		CaptchaRequired: v.refused != nil && v.refused.CaptchaRequired,
+		Locked:          v.refusedAs(refusal.AccountLocked), Unverified: v.refusedAs(refusal.EmailNotVerified),
+	}
+	if page.Unverified {
+		page.Address, _ = user.ParseEmail(v.fields.Get("email"))
+	}
+	if policy.Lockout.CaptchaAfter > 0 {
+		challenge, err := p.logins.Captcha(v.Tenant())
+		if err != nil {
+			return err
+		}
+		encoded, err := json.Marshal(challenge)
+		if err != nil {
+			return err
+		}
+		page.Challenge = string(encoded)
+	}
+	return v.show("login", page)
+}
+
+func (p *pages) signIn(v *visit) error {
+	if err := p.beginSession(v); err != nil {
+		v.refuse(mainForm, err)
+		return p.showLoginForm(v, "")
+	}
+	return v.goOn()
+}
+
+// beginSession signs in with the posted address and password. It ends the session
+// whose cookie it replaces, which nobody could reach or sign out of afterwards.
+func (p *pages) beginSession(v *visit) error {
+	result, err := p.logins.WithPassword(v.Context(), v.Caller, login.Request{
+		Login: v.fields.Get("email"), Password: v.fields.Get("password"), Captcha: v.fields.Get("captcha"), Device: v.Device(),
+		Options: session.Options{Cookie: true, Remember: v.fields.Get("rememberMe") != ""},
+	})
+	if err != nil {
+		return err
+	}
+	v.SetCookie(wire.SessionCookie, result.Cookie, result.CookieLifetime)
+	v.SetDevice(result.Device)
+	v.forgetErrand()
+	return p.endSession(v)
+}
+
+func (p *pages) signOut(v *visit) error {
+	if err := p.endSession(v); err != nil {
+		return err
+	}
+	v.ClearCookie(wire.SessionCookie)
+	return v.goTo("/login", signedOut)
+}
+
+// endSession ends the session that the request came with, if it still stands.
+func (p *pages) endSession(v *visit) error {
+	// Looking first keeps a cookie that has merely expired out of the audit log.
+	_, err := p.sessions.Check(v.Context(), v.Tenant(), v.credential())
+	if err == nil {
+		_, err = p.sessions.Logout(v.Context(), v.Caller, session.Claim{Credential: v.credential()})
+	}
+	if endsSession(err) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,81 @@
+package pages
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/session"
+	"github.com/doorward-auth/doorward/internal/web/wire"
+)
+
+// visit is one request for a page.
+type visit struct {
+	*wire.Call
+	renderer *renderer
+	// fields are those of the query string for a GET, and of the body for a POST.
+	fields url.Values
+	// returnTo is empty, or has passed allowedReturn.
+	returnTo string
+
+	// refused is why the form named refusedForm is being shown again.
+	refused     *refusal.Error
+	refusedForm string
+}
+
+// refuse makes the page that is shown next explain err at one of its forms, and
+// carry its status.
+func (v *visit) refuse(form string, err error) {
+	v.refused, v.refusedForm = v.Refusal(err), form
+}
+
+// refusedAs reports whether the visit was refused for one of those reasons.
+func (v *visit) refusedAs(reasons ...*refusal.Error) bool {
+	for _, reason := range reasons {
+		if v.refused != nil && v.refused.Is(reason) {
+			return true
+		}
+	}
+	return false
+}
+
+func (v *visit) posted() bool { return v.R.Method == http.MethodPost }
+
+func (v *visit) credential() session.Credential {
+	return session.Credential{Cookie: v.Cookie(wire.SessionCookie)}
+}
+
+// path returns the address of one of the tenant's routes. It names no host, so a
+// browser that came by 127.0.0.1 and not by localhost stays with its cookies.
+func (v *visit) path(route string) string { return v.Tenant().Base.EscapedPath() + route }
+
+// link is path for a step on the way to returnTo.
+func (v *visit) link(route string, n notice) string {
+	query := url.Values{}
+	if n != noNotice {
+		query.Set("notice", string(n))
+	}
+	if v.returnTo != "" {
+		query.Set("returnTo", v.returnTo)
+	}
+	if len(query) == 0 {
+		return v.path(route)
+	}
+	return v.path(route) + "?" + query.Encode()
+}
+
+// goTo sends the browser to another page.
+func (v *visit) goTo(route string, n notice) error { return v.redirect(v.link(route, n)) }
+
+// goOn sends a browser that is signed in to where it was going.
+func (v *visit) goOn() error { return v.redirect(cmp.Or(v.returnTo, v.path("/account"))) }
+
+// redirect does without http.Redirect, which would rewrite an address after it
+// has been checked.
+func (v *visit) redirect(location string) error {
+	protect(v.W.Header())
+	v.W.Header().Set("Location", location)
+	v.W.WriteHeader(http.StatusSeeOther)
+	return nil
+}

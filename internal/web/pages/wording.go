@@ -1,0 +1,128 @@
+package pages
+
+import (
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+)
+
+// message is a sentence of the catalogue, with the times that it may mention.
+type message struct {
+	id    string
+	wait  time.Duration
+	until time.Time
+}
+
+// reasons words refusals for people. A refusal's own detail is for programmers.
+var reasons = map[*refusal.Error]string{
+	refusal.InvalidInput:       "pages.refusal.unreadable",
+	refusal.MalformedBody:      "pages.refusal.unreadable",
+	refusal.WeakPassword:       "pages.refusal.weak_password",
+	refusal.PasswordReused:     "pages.refusal.password_reused",
+	refusal.InvalidLink:        "pages.refusal.invalid_code",
+	refusal.LinkExpired:        "pages.refusal.code_expired",
+	refusal.LinkUsed:           "pages.refusal.code_used",
+	refusal.InvalidCredentials: "pages.refusal.invalid_credentials",
+	refusal.Unauthenticated:    "pages.refusal.session_ended",
+	refusal.InvalidToken:       "pages.refusal.session_ended",
+	refusal.TokenReused:        "pages.refusal.session_ended",
+	refusal.CaptchaRequired:    "pages.refusal.captcha_required",
+	refusal.EmailNotVerified:   "pages.refusal.email_not_verified",
+	refusal.AccountDisabled:    "pages.refusal.account_disabled",
+	refusal.RegistrationClosed: "pages.refusal.registration_closed",
+	refusal.SetupRequired:      "pages.refusal.setup_required",
+	refusal.WrongPassword:      "pages.refusal.wrong_password",
+	refusal.Reauthenticate:     "pages.refusal.reauthenticate",
+	refusal.Forbidden:          "pages.refusal.forbidden",
+	refusal.CrossOrigin:        "pages.refusal.cross_origin",
+	refusal.NotFound:           "pages.refusal.not_found",
+	refusal.MethodNotAllowed:   "pages.refusal.method_not_allowed",
+	refusal.RequestTimeout:     "pages.refusal.request_timeout",
+	refusal.EmailTaken:         "pages.refusal.email_taken",
+	refusal.UsernameTaken:      "pages.refusal.username_taken",
+	refusal.LastAdmin:          "pages.refusal.last_admin",
+	refusal.BodyTooLarge:       "pages.refusal.body_too_large",
+	refusal.AccountLocked:      "pages.refusal.account_locked",
+	refusal.RateLimited:        "pages.refusal.rate_limited",
+	refusal.Internal:           "pages.refusal.internal",
+	refusal.Busy:               "pages.refusal.try_later",
+	refusal.Unavailable:        "pages.refusal.try_later",
+}
+
+func explain(r *refusal.Error) message {
+	for reason, id := range reasons {
+		if r.Is(reason) {
+			// A time without its seconds is rounded up, so that the lock is over by then.
+			return message{id: id, wait: r.RetryAfter, until: r.LockedUntil.Add(time.Minute - 1)}
+		}
+	}
+	return message{id: reasons[refusal.Internal]}
+}
+
+func errorTitle(r *refusal.Error) string {
+	switch r.Class {
+	case refusal.Missing:
+		return "pages.error.missing"
+	case refusal.NotAllowed, refusal.NotSignedIn:
+		return "pages.error.blocked"
+	case refusal.TooMany, refusal.LockedOut:
+		return "pages.error.too_many"
+	case refusal.TryLater:
+		return "pages.error.unavailable"
+	case refusal.Broken:
+		return "pages.error.broken"
+	default:
+		return "pages.error.bad_request"
+	}
+}
+
+// notice is what a redirect tells the next page. Only the id travels, so nobody
+// can put words of their own on a page by sending a link.
+type notice string
+
+const (
+	noNotice        notice = ""
+	accountCreated  notice = "created"
+	accountDeleted  notice = "deleted"
+	addressVerified notice = "verified"
+	deviceSignedOut notice = "device-signed-out"
+	emailPending    notice = "email-pending"
+	emailUnchanged  notice = "email-unchanged"
+	mailResent      notice = "resent"
+	otherAccount    notice = "other-account"
+	passwordChanged notice = "password-changed"
+	passwordReset   notice = "password-reset"
+	profileSaved    notice = "profile-saved"
+	serverClaimed   notice = "claimed"
+	sessionEnded    notice = "session-ended"
+	signedOut       notice = "signed-out"
+	signedOutAll    notice = "signed-out-all"
+)
+
+// banner is a notice as it is shown.
+type banner struct {
+	Text string
+	// Done tells a success from mere information.
+	Done bool
+	form string
+}
+
+var banners = map[notice]banner{
+	accountCreated:  {"pages.notice.created", true, mainForm},
+	accountDeleted:  {"pages.notice.deleted", true, mainForm},
+	addressVerified: {"pages.notice.verified", true, mainForm},
+	deviceSignedOut: {"pages.notice.device_signed_out", true, devicesForm},
+	emailPending:    {"pages.notice.email_pending", false, emailForm},
+	emailUnchanged:  {"pages.notice.email_unchanged", false, emailForm},
+	mailResent:      {"pages.notice.resent", true, mainForm},
+	otherAccount:    {"pages.notice.other_account", false, mainForm},
+	passwordChanged: {"pages.notice.password_changed", true, passwordForm},
+	passwordReset:   {"pages.notice.password_reset", true, mainForm},
+	profileSaved:    {"pages.notice.profile_saved", true, profileForm},
+	serverClaimed:   {"pages.notice.claimed", true, mainForm},
+	sessionEnded:    {"pages.refusal.session_ended", false, mainForm},
+	signedOut:       {"pages.notice.signed_out", true, mainForm},
+	signedOutAll:    {"pages.notice.signed_out_all", true, mainForm},
+}
+
+func (v *visit) notice() notice { return notice(v.fields.Get("notice")) }
