@@ -4,11 +4,14 @@ import (
 	"context"
 	"database/sql"
 	"embed"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
 
 	"github.com/pressly/goose/v3"
+	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
 )
 
 //go:embed migrations/*.sql
@@ -17,17 +20,25 @@ var migrations embed.FS
 // Alone runs fn while no other process is in Alone on this database, so that
 // nodes that start together take turns to migrate it. The lock is a transaction
 // left open on a connection of its own: it ends with the process, however that
-// ends, and works through PgBouncer.
+// ends, and works through PgBouncer. ctx ends the wait for it, but not the lock,
+// since a Write in fn outlives ctx.
 func (d *DB) Alone(ctx context.Context, fn func() error) error {
 	pool := d.writers
 	if d.IsSQLite() {
+		// SQLite's own wait cannot be interrupted, so it is short and repeated.
 		var err error
-		if pool, err = openFile(d.file+".lock", time.Hour, "_txlock=exclusive&_pragma=journal_mode(OFF)"); err != nil {
+		if pool, err = openFile(d.file+".lock", 100*time.Millisecond, "_txlock=exclusive&_pragma=journal_mode(OFF)"); err != nil {
 			return err
 		}
 		defer pool.Close()
 	}
-	raw, err := pool.BeginTx(ctx, nil)
+	held, release := context.WithCancel(context.WithoutCancel(ctx))
+	defer release()
+	stopWaiting := context.AfterFunc(ctx, release)
+	raw, err := pool.BeginTx(held, nil)
+	for isBusy(err) {
+		raw, err = pool.BeginTx(held, nil)
+	}
 	if err != nil {
 		return fault(err)
 	}
@@ -35,7 +46,15 @@ func (d *DB) Alone(ctx context.Context, fn func() error) error {
 	if err := (&Tx{tx: raw, sqlite: d.IsSQLite()}).Lock(ctx, "start"); err != nil {
 		return err
 	}
+	if !stopWaiting() {
+		return fault(ctx.Err())
+	}
 	return fn()
+}
+
+func isBusy(err error) bool {
+	e, ok := errors.AsType[*sqlite.Error](err)
+	return ok && e.Code() == sqlite3.SQLITE_BUSY
 }
 
 // Exists reports whether Migrate has ever run on the database.

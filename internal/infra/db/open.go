@@ -65,6 +65,11 @@ func openFile(file string, patience time.Duration, options string) (*sql.DB, err
 
 // OpenPostgres connects to the database at a postgres:// URL.
 func OpenPostgres(ctx context.Context, databaseURL string) (*DB, error) {
+	// pgx ends the password at its first @, and would take the rest for a host
+	// name: one that it sends to a resolver and quotes in its error.
+	if address, _, _ := strings.Cut(databaseURL, "?"); strings.Count(address, "@") > 1 {
+		return nil, errors.New("DATABASE_URL has more than one @; in a user name or password, write it as %40")
+	}
 	cfg, err := pgx.ParseConfig(databaseURL)
 	if err != nil {
 		// pgx's message quotes the URL, and hides its password only as best it can.

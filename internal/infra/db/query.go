@@ -40,7 +40,7 @@ func (q queries) Get(ctx context.Context, query string, args ...any) Row {
 func (q queries) Each(ctx context.Context, scan func(Row) error, query string, args ...any) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	rows, err := q.conn.QueryContext(ctx, query, stored(args)...)
+	rows, err := q.conn.QueryContext(ctx, query, stored(args)...) //nolint:sqlclosecheck // deferred below, which the closure hides from the linter
 	if err != nil {
 		return fault(err)
 	}

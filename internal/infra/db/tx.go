@@ -36,7 +36,9 @@ func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) err
 	if err := fn(ctx, tx); err != nil {
 		return err
 	}
-	for _, hook := range tx.beforeCommit {
+	for len(tx.beforeCommit) > 0 { // a hook may add another
+		hook := tx.beforeCommit[0]
+		tx.beforeCommit = tx.beforeCommit[1:]
 		if err := hook(); err != nil {
 			return err
 		}

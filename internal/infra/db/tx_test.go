@@ -1,0 +1,163 @@
+package db_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/db/dbtest"
+	"github.com/doorward-auth/doorward/internal/testenv"
+)
+
+const (
+	increment = `UPDATE counters SET n = n + 1`
+	readCount = `SELECT n FROM counters`
+)
+
+// counting returns n handles of a database that holds one counter, at zero.
+func counting(t *testing.T, kind testenv.Database, n int) []*db.DB {
+	t.Helper()
+	nodes := dbtest.Nodes(t, kind, n)
+	dbtest.Exec(t, nodes[0], `CREATE TABLE counters (tenant_id TEXT, id TEXT PRIMARY KEY, n BIGINT)`)
+	dbtest.Exec(t, nodes[0], `INSERT INTO counters VALUES ('acme', 'one', 0)`)
+	return nodes
+}
+
+func wantCount(t *testing.T, d *db.DB, want int) {
+	t.Helper()
+	if got := dbtest.Value[int](t, d, readCount); got != want {
+		t.Errorf("the counter is at %d, want %d", got, want)
+	}
+}
+
+func TestHooksRunInOrderOnEitherSideOfTheCommit(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+		d := counting(t, kind, 1)[0]
+		var steps []string
+		note := func(step string) {
+			steps = append(steps, fmt.Sprint(step, " ", dbtest.Value[int](t, d, readCount)))
+		}
+		testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+			tx.AfterCommit(func() { note("after") })
+			tx.BeforeCommit(func() error {
+				note("before")
+				tx.BeforeCommit(func() error { note("added by a hook"); return nil })
+				return tx.Exec(ctx, increment)
+			})
+			note("body")
+			return tx.Exec(ctx, increment)
+		}))
+		if want := []string{"body 0", "before 0", "added by a hook 0", "after 2"}; !slices.Equal(steps, want) {
+			t.Errorf("the steps, and the count that others saw at each: %q, want %q", steps, want)
+		}
+	})
+}
+
+func TestFailedTransactionLeavesNothingBehind(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+		d, refused := counting(t, kind, 1)[0], errors.New("refused")
+		dbtest.Exec(t, d, `CREATE TABLE notes (counter TEXT REFERENCES counters (id) DEFERRABLE INITIALLY DEFERRED)`)
+		for _, c := range []struct {
+			where string
+			fail  func(context.Context, *db.Tx) error
+			want  error
+		}{
+			{"body", func(context.Context, *db.Tx) error { return refused }, refused},
+			{"hook", func(_ context.Context, tx *db.Tx) error {
+				tx.BeforeCommit(func() error { return refused })
+				return nil
+			}, refused},
+			{"commit", func(ctx context.Context, tx *db.Tx) error {
+				testenv.Must(t, tx.Exec(ctx, `INSERT INTO notes VALUES ('no such counter')`))
+				return nil
+			}, db.ErrUnavailable},
+		} {
+			err := d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+				tx.AfterCommit(func() { t.Errorf("AfterCommit ran though the %s failed", c.where) })
+				testenv.Must(t, tx.Exec(ctx, increment))
+				return c.fail(ctx, tx)
+			})
+			if !errors.Is(err, c.want) || errors.Is(err, refused) == errors.Is(err, db.ErrUnavailable) {
+				t.Errorf("a failure in the %s gave %v, want %v", c.where, err, c.want)
+			}
+		}
+		dbtest.Exec(t, d, increment)
+		wantCount(t, d, 1)
+	})
+}
+
+func TestPanicRollsBackAndFreesTheWriter(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+		d := counting(t, kind, 1)[0]
+		func() {
+			defer func() { _ = recover() }()
+			testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+				testenv.Must(t, tx.Exec(ctx, increment))
+				panic("a bug")
+			}))
+		}()
+		dbtest.Exec(t, d, increment)
+		wantCount(t, d, 1)
+	})
+}
+
+func TestCancelledRequestFinishesItsTransactionButBeginsNoOther(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+		d := counting(t, kind, 1)[0]
+		request, hangUp := context.WithCancel(t.Context())
+		defer hangUp()
+		write := func(ctx context.Context, tx *db.Tx) error {
+			hangUp()
+			return tx.Exec(ctx, increment)
+		}
+		testenv.Must(t, d.Write(request, write))
+		if err := d.Write(request, write); !errors.Is(err, context.Canceled) {
+			t.Errorf("a write after the cancellation gave %v", err)
+		}
+		wantCount(t, d, 1)
+	})
+}
+
+func TestParallelWritersOnTwoNodesTakeTurnsUnderALock(t *testing.T) {
+	for name, lock := range map[string]func(context.Context, *db.Tx) error{
+		"Lock":    func(ctx context.Context, tx *db.Tx) error { return tx.Lock(ctx, "counter") },
+		"LockRow": func(ctx context.Context, tx *db.Tx) error { return tx.LockRow(ctx, "counters", "acme", "one") },
+	} {
+		t.Run(name, func(t *testing.T) {
+			testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+				const writers = 40
+				nodes := counting(t, kind, 2)
+				// Reading and then writing loses updates on PostgreSQL without the lock,
+				// and is what SQLite refuses as busy in a deferred transaction.
+				testenv.Must(t, errors.Join(testenv.Together(writers, func(i int) error {
+					return nodes[i%2].Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+						var n int
+						if err := errors.Join(lock(ctx, tx), tx.Get(ctx, readCount).Scan(&n)); err != nil {
+							return err
+						}
+						return tx.Exec(ctx, `UPDATE counters SET n = $1`, n+1)
+					})
+				})...))
+				wantCount(t, nodes[1], writers)
+			})
+		})
+	}
+}
+
+func TestLocksOnPostgreSQLHoldUpNoOtherWork(t *testing.T) {
+	t.Parallel()
+	d := counting(t, testenv.PostgreSQL, 1)[0]
+	dbtest.Exec(t, d, `INSERT INTO counters VALUES ('acme', 'two', 0)`)
+	testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+		testenv.Must(t, errors.Join(tx.Lock(ctx, "one"), tx.LockRow(ctx, "counters", "acme", "one")))
+		return d.Write(ctx, func(ctx context.Context, other *db.Tx) error {
+			if free := dbtest.Value[string](t, other, `SELECT id FROM counters ORDER BY id LIMIT 1`+other.SkipLocked()); free != "two" {
+				t.Errorf("SkipLocked found %q, want the row that is not locked", free)
+			}
+			return other.Lock(ctx, "two")
+		})
+	}))
+}
