@@ -73,7 +73,7 @@ func New(d *db.DB, log *slog.Logger, poll time.Duration) (*Queue, error) {
 }
 
 // Handle names the function that runs jobs of one kind. An error has the job
-// tried again, unless it comes from GiveUp.
+// tried again, unless it comes from GiveUp. Logging it is left to run.
 func Handle[A river.JobArgs](q *Queue, run func(context.Context, A) error) {
 	river.AddWorker(q.workers, river.WorkFunc(func(ctx context.Context, job *river.Job[A]) error {
 		return run(ctx, job.Args)

@@ -16,6 +16,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/doorward-auth/doorward/internal/infra/db"
@@ -116,12 +117,21 @@ func newAEAD(key []byte) (cipher.AEAD, error) {
 }
 
 // writeDurably returns only when the content is on disk, as the keys that it is
-// about to wrap will be.
+// about to wrap will be. The file is owner-only even if it was there before.
 func writeDurably(file, content string) error {
 	f, err := os.OpenFile(file, os.O_CREATE|os.O_TRUNC|os.O_WRONLY, 0o600)
 	if err != nil {
 		return err
 	}
+	// Some mounted volumes have no modes to change.
+	_ = f.Chmod(0o600)
 	_, err = f.WriteString(content)
-	return errors.Join(err, f.Sync(), f.Close())
+	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
+		return err
+	}
+	// The file's name is in its folder, which not every system can sync.
+	if dir, err := os.Open(filepath.Dir(file)); err == nil {
+		_, _ = dir.Sync(), dir.Close()
+	}
+	return nil
 }

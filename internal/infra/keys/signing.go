@@ -10,6 +10,7 @@ import (
 	"crypto/rsa"
 	"crypto/x509"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -41,7 +42,7 @@ func SharedKey(algorithm jose.SignatureAlgorithm, secret []byte) SigningKey {
 	// key with zeros anyway (RFC 2104), so doing it here changes no signature.
 	const hs512KeySize = 64
 	if algorithm == jose.HS512 && len(secret) < hs512KeySize {
-		secret = append(secret, make([]byte, hs512KeySize-len(secret))...)
+		secret = slices.Concat(secret, make([]byte, hs512KeySize-len(secret)))
 	}
 	return SigningKey{Algorithm: algorithm, Private: secret, Public: secret}
 }
@@ -80,10 +81,19 @@ func (r *Ring) JWKS(now time.Time) jose.JSONWebKeySet {
 // already. The new key signs once every cached JWKS has had time to expire.
 func (m *Master) Announce(ctx context.Context, tx *db.Tx, tenantID, algorithm string, now time.Time) error {
 	ring, err := m.Load(ctx, tx, tenantID)
-	if err != nil || string(ring.signing[len(ring.signing)-1].Algorithm) == algorithm {
+	if err != nil {
 		return err
 	}
-	return m.add(ctx, tx, row{tenantID: tenantID, algorithm: algorithm, activeFrom: now.Add(JWKSCacheTime)}, now)
+	newest := ring.signing[len(ring.signing)-1]
+	if string(newest.Algorithm) == algorithm {
+		return nil
+	}
+	// The new key comes last even if this node's clock is behind another's.
+	activeFrom := now.Add(JWKSCacheTime)
+	if earliest := newest.activeFrom.Add(time.Millisecond); activeFrom.Before(earliest) {
+		activeFrom = earliest
+	}
+	return m.add(ctx, tx, row{tenantID: tenantID, algorithm: algorithm, activeFrom: activeFrom}, now)
 }
 
 func (r *Ring) addSigningKey(from row, material []byte) error {

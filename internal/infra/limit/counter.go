@@ -81,9 +81,12 @@ func (c *Counter) Refund(key string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	id := maphash.String(c.seed, key)
-	if w := c.windows[id]; w.count > 0 {
+	if w := c.windows[id]; w.count > 1 {
 		w.count--
 		c.windows[id] = w
+	} else {
+		// A window left open would close early on the events that do count.
+		delete(c.windows, id)
 	}
 }
 

@@ -29,14 +29,14 @@ func (g *Gate) Enter(ctx context.Context, key string, capacity func() (int, erro
 		g.part(key, r)
 		return nil, err
 	}
-	return func() {
+	return sync.OnceFunc(func() {
 		r.inside.Add(-1)
 		select {
 		case r.left <- struct{}{}:
 		default:
 		}
 		g.part(key, r)
-	}, nil
+	}), nil
 }
 
 func (r *room) enter(ctx context.Context, capacity func() (int, error)) error {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/nicksnyder/go-i18n/v2/i18n"
+	"github.com/nicksnyder/go-i18n/v2/i18n/template"
 	"golang.org/x/text/language"
 )
 
@@ -43,17 +44,18 @@ func Load() (*Catalogue, error) {
 
 // Get returns a message as plain text, which whoever shows it must escape.
 // values are names and values in turn: "Email", "ann@example.com" fills {{.Email}}.
+// It is an error to leave out one that the message uses.
 func (c *Catalogue) Get(id string, values ...string) (string, error) {
 	data := make(map[string]string, len(values)/2)
 	for i := 0; i+1 < len(values); i += 2 {
 		data[values[i]] = values[i+1]
 	}
-	return c.localizer.Localize(&i18n.LocalizeConfig{MessageID: id, TemplateData: data})
+	return c.localize(&i18n.LocalizeConfig{MessageID: id, TemplateData: data})
 }
 
 // Count returns the form of a message that suits n, which fills {{.Count}}.
 func (c *Catalogue) Count(id string, n int) (string, error) {
-	return c.localizer.Localize(&i18n.LocalizeConfig{
+	return c.localize(&i18n.LocalizeConfig{
 		MessageID: id, PluralCount: n, TemplateData: map[string]string{"Count": strconv.Itoa(n)},
 	})
 }
@@ -67,5 +69,11 @@ func (c *Catalogue) Span(d time.Duration) (string, error) {
 	case d >= time.Minute:
 		id, unit = "span.minutes", time.Minute
 	}
-	return c.Count(id, int((d+unit-1)/unit))
+	return c.Count(id, int((max(d, 0)+unit-1)/unit))
+}
+
+func (c *Catalogue) localize(message *i18n.LocalizeConfig) (string, error) {
+	// By default the reader would be shown "<no value>".
+	message.TemplateParser = &template.TextParser{Option: "missingkey=error"}
+	return c.localizer.Localize(message)
 }

@@ -1,0 +1,30 @@
+// Package keystest gives tests a tenant with keys of its own.
+package keystest
+
+import (
+	"context"
+	"testing"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/db/dbtest"
+	"github.com/doorward-auth/doorward/internal/infra/keys"
+	"github.com/doorward-auth/doorward/internal/testenv"
+)
+
+// Secret is the master key that wraps the keys of AddTenant.
+const Secret = "a master key that is only for tests"
+
+// AddTenant stores a tenant that signs with ES256, and returns its keys.
+func AddTenant(t testing.TB, d *db.DB, id string) *keys.Ring {
+	t.Helper()
+	master, err := keys.NewMaster(Secret)
+	testenv.Must(t, err)
+	dbtest.AddTenant(t, d, id)
+	testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+		return master.Create(ctx, tx, id, "ES256", time.Time{})
+	}))
+	ring, err := master.Load(t.Context(), d, id)
+	testenv.Must(t, err)
+	return ring
+}
