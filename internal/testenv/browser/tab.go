@@ -1,0 +1,138 @@
+package browser
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/input"
+	"github.com/chromedp/cdproto/page"
+	"github.com/chromedp/chromedp"
+
+	"github.com/doorward-auth/doorward/internal/testenv"
+)
+
+// Tab is one tab of a browser. Its methods end the test when they fail.
+type Tab struct {
+	t     testing.TB
+	ctx   context.Context
+	scope string
+}
+
+// Within returns the same tab, looking only inside what a CSS selector finds.
+func (tab *Tab) Within(selector string) *Tab {
+	narrowed := *tab
+	narrowed.scope = selector
+	return &narrowed
+}
+
+// Open goes to an address, and returns the status of the page that it ends at.
+func (tab *Tab) Open(url string) int {
+	tab.t.Helper()
+	return tab.load(chromedp.Navigate(url))
+}
+
+// Reload loads the page again, and returns the status of the page that it ends at.
+func (tab *Tab) Reload() int {
+	tab.t.Helper()
+	return tab.load(call(page.Reload, page.ReloadParams{}))
+}
+
+// Fill replaces the content of the field whose label begins with those words.
+func (tab *Tab) Fill(label, text string) {
+	tab.t.Helper()
+	tab.Click(label)
+	Evaluate[chromedp.Void](tab, `document.activeElement.select()`)
+	Run(tab, call(input.InsertText, input.InsertTextParams{Text: text}))
+}
+
+// Click clicks the button, link or label that begins with those words.
+func (tab *Tab) Click(words string) {
+	tab.t.Helper()
+	Run(tab, tab.click(words))
+}
+
+// Press is Click for what leads to another page. It returns that page's status.
+func (tab *Tab) Press(words string) int {
+	tab.t.Helper()
+	return tab.load(tab.click(words))
+}
+
+// DisableScripts turns the pages' JavaScript off.
+func (tab *Tab) DisableScripts() {
+	tab.t.Helper()
+	Run(tab, call(emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true}))
+}
+
+// URL returns the address of the page.
+func (tab *Tab) URL() string {
+	tab.t.Helper()
+	return Evaluate[string](tab, `location.href`)
+}
+
+// Text returns the text that the page shows.
+func (tab *Tab) Text() string {
+	tab.t.Helper()
+	return Evaluate[string](tab, fmt.Sprintf(`document.querySelector(%q).innerText`, tab.scope))
+}
+
+// WantURL ends the test unless the page has that address.
+func (tab *Tab) WantURL(url string) {
+	tab.t.Helper()
+	if got := tab.URL(); got != url {
+		tab.t.Fatalf("the browser is at %s, want %s:\n%s", got, url, tab.Text())
+	}
+}
+
+// WantText ends the test unless the page shows those words.
+func (tab *Tab) WantText(words string) {
+	tab.t.Helper()
+	if text := tab.Text(); !strings.Contains(text, words) {
+		tab.t.Fatalf("%s does not show %q:\n%s", tab.URL(), words, text)
+	}
+}
+
+// WaitForText waits until a script has made the page show those words.
+func (tab *Tab) WaitForText(words string) {
+	tab.t.Helper()
+	testenv.Eventually(tab.t, fmt.Sprintf("the page shows %q", words), func() bool { return strings.Contains(tab.Text(), words) })
+}
+
+func (tab *Tab) click(words string) chromedp.Action[chromedp.Void] {
+	tab.t.Helper()
+	Run(tab, call(page.BringToFront, cdp.Empty{}))
+	centre := Evaluate[[]float64](tab, fmt.Sprintf(`(() => {
+		const target = [...document.querySelector(%q).querySelectorAll("button, a, label")]
+			.find((e) => e.checkVisibility() && (e.ariaLabel ?? e.innerText).trim().startsWith(%q));
+		if (!target) return [];
+		target.scrollIntoView({block: "center"});
+		const box = target.getClientRects()[0];
+		return [box.x + box.width / 2, box.y + box.height / 2];
+	})()`, tab.scope, words))
+	if len(centre) == 0 {
+		tab.t.Fatalf("%s has no %q to click:\n%s", tab.URL(), words, tab.Text())
+	}
+	return chromedp.MouseClickXY(centre[0], centre[1])
+}
+
+func (tab *Tab) load(trigger chromedp.Action[chromedp.Void]) int {
+	tab.t.Helper()
+	return Run(tab, func(ctx context.Context, _ *chromedp.Target) (int, error) {
+		response, err := chromedp.RunResponse(ctx, trigger)
+		if response == nil {
+			return 0, err
+		}
+		return int(response.Status), err
+	})
+}
+
+// call makes an action of a command of the DevTools protocol.
+func call[P, R any](command cdp.Command[P, R], params P) chromedp.Action[chromedp.Void] {
+	return chromedp.Func(func(ctx context.Context, target *chromedp.Target) error {
+		_, err := cdp.Call(ctx, target, command, params)
+		return err
+	})
+}

@@ -1,0 +1,100 @@
+package pages_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/server/servertest"
+)
+
+func TestAProfileIsSavedOrKeptAsTyped(t *testing.T) {
+	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+		s.AddUser(ann)
+		c := signedIn(s.Client(), ann)
+		wantIn(t, follow(c, c.Post("/account/profile", fields("name", "Ann", "username", "annie"))), "was saved", `value="annie"`)
+		signedIn(s.Client(), "annie")
+		other := signedIn(s.Client(), servertest.AdminEmail)
+		wantIn(t, other.Post("/account/profile", fields("name", "Root", "username", "annie")).Want(409), "is taken", `value="Root"`)
+	})
+}
+
+func TestChangesThatCouldCostTheAccountAskForThePasswordAfterAWhile(t *testing.T) {
+	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+		s.AddUser(ann)
+		c := signedIn(s.Client(), ann)
+		wantNotIn(t, c.Get("/account/delete").Want(200), "currentPassword")
+		s.Clock.Advance(6 * time.Minute)
+		wantIn(t, c.Post("/account/delete", nil).Want(403), "confirm that it is you")
+		wantIn(t, c.Post("/account/email", fields("email", bob)).Want(403), "confirm that it is you", `value="`+bob+`"`)
+		wantIn(t, c.Post("/account/email", fields("email", bob, "currentPassword", "wrong")).Want(403), "not your current password")
+
+		r := follow(c, c.Post("/account/email", fields("email", bob, "currentPassword", servertest.Password)))
+		wantIn(t, r, "Waiting for confirmation", ann)
+		r = follow(c, c.Post("/verify-email", fields("token", s.WaitForLink(bob, "Confirm").Token)))
+		wantIn(t, r, "is verified", bob)
+
+		wantRedirect(t, c.Post("/account/delete", fields("currentPassword", servertest.Password)), "/login?notice=deleted")
+		c.Post("/login", fields("email", bob, "password", servertest.Password)).Want(401)
+	})
+}
+
+func TestTheLastAdministratorIsToldWhyTheyCannotLeave(t *testing.T) {
+	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+		wantIn(t, signedIn(s.Client(), servertest.AdminEmail).Post("/account/delete", nil).Want(409), "only administrator")
+	})
+}
+
+func TestAFormLeftOpenDoesNotChangeTheNextUsersAccount(t *testing.T) {
+	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+		s.AddUser(ann)
+		s.AddUser(bob)
+		c := signedIn(s.Client(), ann)
+		form := fields("user", all(c.Get("/account/delete"), `name="user" value="([^"]+)"`)[0])
+		signedIn(c, bob)
+		wantIn(t, follow(c, c.Post("/account/delete", form)), "Nothing was changed", bob)
+	})
+}
+
+func TestTheBrowserThatChangesThePasswordStaysSignedInAndKnown(t *testing.T) {
+	servertest.Run(t, servertest.Settings{"LOCKOUT_ATTEMPTS": "2", "CAPTCHA_AFTER_FAILURES": "0"}, func(t *testing.T, s *servertest.Server) {
+		s.AddUser(ann)
+		c, other := signedIn(s.Client(), ann), signedIn(s.Client(), ann)
+		r := c.Post("/account/password", fields("currentPassword", servertest.Password, "newPassword", "weak")).Want(400)
+		wantNotIn(t, r, servertest.Password)
+		wantIn(t, follow(c, c.Post("/account/password", fields("currentPassword", servertest.Password, "newPassword", servertest.NewPassword))), "was changed")
+		other.Get("/account").Want(303)
+
+		for _, status := range []int{401, 401, 423} {
+			other.Post("/login", fields("email", ann, "password", servertest.Password)).Want(status)
+		}
+		c.Post("/login", fields("email", ann, "password", servertest.NewPassword)).Want(303)
+	})
+}
+
+func TestDevicesArePagedAndSignedOut(t *testing.T) {
+	const sessionIDs = `name="session" value="([^"]+)"`
+	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+		s.AddUser(ann)
+		oldest := signedIn(s.Client(), ann)
+		var c *servertest.Client
+		for range 10 {
+			s.Clock.Advance(time.Minute)
+			c = signedIn(s.Client(), ann)
+		}
+		first := c.Get("/account").Want(200)
+		wantIn(t, first, "This device", "Active 9 minutes ago")
+		second := c.Get(all(first, `rel="next" href="([^"#]+)`)[0]).Want(200)
+		ids := all(second, sessionIDs)
+		if others := all(first, sessionIDs); len(others) != 9 || len(ids) != 1 {
+			t.Fatalf("the pages offer to sign out %d and %d devices, want 9 and 1", len(others), len(ids))
+		}
+
+		signedIn(s.Client(), servertest.AdminEmail).Post("/account/devices/sign-out", fields("session", ids[0]))
+		oldest.Get("/account").Want(200)
+		wantIn(t, follow(c, c.Post("/account/devices/sign-out", fields("session", ids[0]))), "That device is signed out")
+		oldest.Get("/account").Want(303)
+
+		wantRedirect(t, signedIn(s.Client(), ann).Post("/account/devices/sign-out-all", nil), "/login?notice=signed-out-all")
+		wantRedirect(t, c.Post("/account/profile", nil), "/login?notice=session-ended")
+	})
+}

@@ -1,0 +1,109 @@
+package pages_test
+
+import (
+	"net/url"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/server/servertest"
+	"github.com/doorward-auth/doorward/internal/testenv"
+	"github.com/doorward-auth/doorward/internal/testenv/browser"
+)
+
+// faultsOfAccess lists what would leave a screen reader without a name or a place.
+const faultsOfAccess = `[
+	...[...document.querySelectorAll("input")].filter((e) => e.checkVisibility() && !e.labels.length).map((e) => "no label: " + e.name),
+	...[...document.querySelectorAll("button, a")].filter((e) => !(e.ariaLabel ?? e.textContent).trim()).map((e) => "no name: " + e.outerHTML),
+	...[...document.querySelectorAll("[aria-describedby]")].flatMap((e) => e.getAttribute("aria-describedby").split(" "))
+		.filter((id) => !document.getElementById(id)).map((id) => "no element: " + id),
+	...[...document.querySelectorAll("[id]")].filter((e) => document.getElementById(e.id) !== e).map((e) => "id used twice: " + e.id),
+	...(document.querySelectorAll("h1").length === 1 ? [] : ["not one h1"]),
+]`
+
+// This is also the tour that DOORWARD_TEST_SCREENSHOTS takes its pictures on.
+func TestEveryPageFitsAPhoneAndNamesItsControls(t *testing.T) {
+	t.Parallel()
+	s := servertest.Start(t, testenv.SQLite, servertest.Settings{"CAPTCHA_AFTER_FAILURES": "0"})
+	b := browser.Start(t)
+	look := func(name, words string) {
+		t.Helper()
+		b.WantText(words)
+		b.WantFit()
+		if faults := browser.Evaluate[[]string](b, faultsOfAccess); len(faults) > 0 {
+			t.Errorf("%s: %q", name, faults)
+		}
+		b.Screenshot(name)
+	}
+	visit := func(name, path, words string) {
+		t.Helper()
+		b.Open(s.URL(path))
+		look(name, words)
+	}
+
+	visit("setup", "/", "Set up Doorward")
+	visit("setup-token", "/setup?token=wrong", "Set-up token")
+	s.AddUser(servertest.AdminEmail, "admin")
+	visit("login", "/login", "Welcome back")
+	visit("not-found", "/nowhere", "Page not found")
+	visit("link-invalid", "/verify-email?token=wrong", "not valid")
+	visit("resend", "/resend-verification", "Get a new link")
+
+	visit("register", "/register", "Create your account")
+	b.Fill("Name", "Ann Lindqvist")
+	b.Fill("Email address", ann)
+	b.Fill("Password", "password")
+	b.Press("Create account")
+	look("register-refused", "Not commonly used")
+	b.Fill("Password", servertest.Password)
+	b.Press("Create account")
+	look("check-mail", ann)
+	b.Open(s.URL("/login"))
+	signInAs(b, ann, servertest.Password)
+	look("login-unverified", "Send a new link")
+	b.Open(s.WaitForLink(ann, "Verify").URL)
+	look("verify", ann)
+	b.Press("Verify address")
+	look("login-verified", "is verified")
+
+	visit("forgot", "/forgot-password", "Forgot your password?")
+	b.Fill("Email address", ann)
+	b.Press("Send reset link")
+	look("reset-code", "Check your email")
+	b.Open(s.WaitForLink(ann, "Reset").URL)
+	b.Fill("New password", "Halfway1")
+	look("reset", "Choose a new password")
+
+	for _, agent := range []string{
+		"Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:140.0) Gecko/20100101 Firefox/140.0",
+		"Mozilla/5.0 (iPhone; CPU iPhone OS 18_5 like Mac OS X) AppleWebKit/605.1.15 (KHTML, like Gecko) Version/18.5 Mobile/15E148 Safari/604.1",
+	} {
+		s.Client().With("User-Agent", agent).Post("/login", url.Values{"email": {ann}, "password": {servertest.Password}, "rememberMe": {"on"}}).Want(303)
+		s.Clock.Advance(13 * time.Hour)
+	}
+	b.Open(s.URL("/login"))
+	signInAs(b, ann, servertest.Password)
+	s.Clock.Advance(10 * time.Minute)
+	visit("account", "/account", "Safari on iOS")
+	visit("delete", "/account/delete", "Current password")
+
+	signedIn(s.Client().With("User-Agent", strings.Repeat("W", 400)+"/1.0"), ann)
+	b.Open(s.URL("/account"))
+	b.Fill("Name", "\u202e"+strings.Repeat("مرحبا", 15)+strings.Repeat("W", 100))
+	b.Press("Save profile")
+	look("account-long-name", "was saved")
+	b.Press("Sign out")
+
+	for range 5 {
+		s.Client().Post("/login", url.Values{"email": {servertest.AdminEmail}, "password": {"wrong"}}).Want(401)
+	}
+	signInAs(b, servertest.AdminEmail, servertest.Password)
+	look("login-locked", "15 minutes")
+
+	s.Restart(servertest.Settings{"CAPTCHA_AFTER_FAILURES": "1", "REGISTRATION": "admin"})
+	visit("closed", "/register", "Registration is closed")
+	b.Open(s.URL("/login"))
+	signInAs(b, ann, "wrong")
+	b.WaitForText("Security check passed")
+	look("login-captcha", "Incorrect")
+}
