@@ -14,6 +14,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/web/api"
 	"github.com/doorward-auth/doorward/internal/web/formapi"
+	"github.com/doorward-auth/doorward/internal/web/pages"
 	"github.com/doorward-auth/doorward/internal/web/wire"
 )
 
@@ -115,5 +116,5 @@ func (s *Server) doors(cfg *config.Config) (http.Handler, error) {
 	if cfg.FormAPIEnabled {
 		formapi.Mount(front, s.Accounts, s.Logins, s.Sessions)
 	}
-	return front, nil
+	return front, pages.Mount(front, s.Accounts, s.Logins, s.Sessions, s.catalogue, s.now)
 }
