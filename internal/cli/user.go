@@ -24,9 +24,13 @@ func newUser() *cobra.Command {
 	cmd.AddCommand(
 		newUserCreate(), newUserList(), newUserResetPassword(), newUserSetRole(),
 		newUserChange("disable USER", "Stop a user from signing in, and end their sessions", "Disabled %s, and ended their sessions.",
-			func(*cobra.Command, []string) (account.Update, error) { return account.Update{Disabled: new(true)}, nil }),
+			func(*cobra.Command, []string) (account.Update, error) {
+				return account.Update{Disabled: new(true)}, nil
+			}),
 		newUserChange("enable USER", "Let a disabled user sign in again", "Enabled %s.",
-			func(*cobra.Command, []string) (account.Update, error) { return account.Update{Disabled: new(false)}, nil }),
+			func(*cobra.Command, []string) (account.Update, error) {
+				return account.Update{Disabled: new(false)}, nil
+			}),
 		newUserUnlock(),
 	)
 	return cmd

@@ -91,7 +91,9 @@ func (s *Server) Serve(ctx context.Context) (err error) {
 	case err = <-failed:
 	case <-ctx.Done():
 		err = s.drain(ctx)
-		<-failed
+		if ended := <-failed; !errors.Is(ended, http.ErrServerClosed) {
+			err = errors.Join(err, ended)
+		}
 	}
 	s.stopBackground()
 	return errors.Join(err, s.Close(ctx))

@@ -106,7 +106,7 @@ func makePrivate(dir string) error {
 		return err
 	}
 	// A mounted volume often belongs to someone else.
-	if err := os.Chmod(dir, 0o700); !errors.Is(err, os.ErrPermission) {
+	if err := os.Chmod(dir, 0o700); !errors.Is(err, os.ErrPermission) { //nolint:gosec // a folder needs its x bit
 		return err
 	}
 	return nil

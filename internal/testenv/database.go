@@ -2,6 +2,7 @@ package testenv
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"io"
 	"net"
@@ -60,13 +61,12 @@ var postgres struct {
 }
 
 // postgresScript runs a server until its input closes, and leaves nothing behind.
-// Tests kill Doorward but never the machine, so nothing need reach the disk.
 const postgresScript = `
-bin=$1 dir=$2 port=$3
+bin=$1 dir=$2 port=$3 fsync=$4
 trap '' INT HUP PIPE
 "$bin/initdb" -D "$dir/data" -U doorward -A trust -E UTF8 --no-locale --no-sync >"$dir/log" 2>&1 &&
 "$bin/pg_ctl" -D "$dir/data" -l "$dir/log" -w start -o "-p $port -c listen_addresses=127.0.0.1 -c unix_socket_directories= \
-	-c max_connections=300 -c fsync=off -c full_page_writes=off -c shared_buffers=64MB" >/dev/null 2>&1 || cat "$dir/log"
+	-c max_connections=300 -c fsync=$fsync -c shared_buffers=64MB" >/dev/null 2>&1 || cat "$dir/log"
 exec >/dev/null 2>&1
 cat
 "$bin/pg_ctl" -D "$dir/data" -m immediate stop
@@ -106,7 +106,12 @@ func startPostgres(t testing.TB, initdb string) {
 	addr := FreeAddr(t)
 	_, port, _ := net.SplitHostPort(addr)
 
-	command := []string{"sh", "-c", postgresScript, "sh", filepath.Dir(initdb), dir, port}
+	// Tests kill Doorward but never the machine, so only a benchmark waits for the disk.
+	fsync := "off"
+	if bench := flag.Lookup("test.bench"); bench != nil && bench.Value.String() != "" {
+		fsync = "on"
+	}
+	command := []string{"sh", "-c", postgresScript, "sh", filepath.Dir(initdb), dir, port, fsync}
 	if os.Geteuid() == 0 {
 		// PostgreSQL refuses to run as root.
 		const nobody = 65534

@@ -30,7 +30,9 @@ func Normalize(identifier string) string {
 	identifier = strings.TrimSpace(norm.NFKC.String(visible(identifier)))
 	local, domain, isAddress := strings.Cut(identifier, "@")
 	if !isAddress {
-		return fold(identifier)
+		// Greek has two small forms of one capital. In an address they may be two
+		// mailboxes.
+		return strings.ReplaceAll(fold(identifier), "ς", "σ")
 	}
 	// A domain has its own rules: lower-casing "İ" would name another domain.
 	if mapped, err := idna.Lookup.ToUnicode(domain); err == nil {
@@ -58,13 +60,21 @@ func ParseEmail(input string) (string, error) {
 		return "", err
 	}
 	email := Normalize(input)
-	local, domain, _ := strings.Cut(email, "@")
-	ascii, err := idna.Registration.ToASCII(domain)
-	if err != nil || !strings.Contains(ascii, ".") || strings.HasSuffix(ascii, ".") || len(local) > maxLocal || len(local)+1+len(ascii) > MaxEmail ||
-		!madeOf(local, ".!#$%&'*+-/=?^_`{|}~") || slices.Contains(strings.Split(local, "."), "") {
+	// Punycode can hide what a second pass would drop, and the stored address would
+	// then not find its own account.
+	if !isMailbox(email) || Normalize(email) != email {
 		return "", refusal.Invalid("email", "is not an address like ann@example.com")
 	}
 	return email, nil
+}
+
+func isMailbox(email string) bool {
+	local, domain, _ := strings.Cut(email, "@")
+	ascii, err := idna.Registration.ToASCII(domain)
+	dot := strings.LastIndexByte(ascii, '.')
+	return err == nil && dot >= 0 && strings.ContainsFunc(ascii[dot:], unicode.IsLetter) &&
+		len(local) <= maxLocal && len(local)+1+len(ascii) <= MaxEmail &&
+		madeOf(local, ".!#$%&'*+-/=?^_`{|}~") && !slices.Contains(strings.Split(local, "."), "")
 }
 
 // ParseUsername returns the username as it will be shown; an empty one becomes
@@ -82,6 +92,8 @@ func ParseUsername(input, email string) (string, error) {
 		return "", refusal.Invalid("username", "can contain @ only if it is the account's own email address")
 	case !madeOf(key, "._-+"):
 		return "", refusal.Invalid("username", "can contain only letters, digits and . _ - +")
+	case !strings.ContainsFunc(key, func(r rune) bool { return unicode.In(r, unicode.L, unicode.Nd) }):
+		return "", refusal.Invalid("username", "must contain a letter or a digit")
 	}
 	username := strings.TrimSpace(norm.NFKC.String(visible(input)))
 	return username, refusal.CheckText("username", username, MaxUsername)

@@ -73,6 +73,7 @@ func TestWhatPeopleTypeAndPasteFindsOneSpelling(t *testing.T) {
 		"zoë@bücher.example":      {"ZOË@BÜCHER.example", "zoe\u0308@bu\u0308cher.example", "zoë@xn--bcher-kva.example", "zoë@XN--BCHER-KVA.example"},
 		"a.nn+tag@straße.example": {"A.nn+Tag@Straße.example"},
 		"ann@i\u0307zmir.example": {"ann@İzmir.example"},
+		"οδυσσευσ":                {"ΟΔΥΣΣΕΥΣ", "οδυσσευς"},
 		"zoë":                     {" Zoë ", "ＺＯＥ\u0308"},
 	} {
 		for _, typed := range spellings {
@@ -92,7 +93,7 @@ func TestEmailIsOnePlainMailbox(t *testing.T) {
 		longest:                      longest,
 	},
 		"", " ", "ann", "ann@", "@example.com", "ann@localhost", "ann@example.com.", "ann@.com", "ann@example..com",
-		"ann@-example.com", "ann@exa_mple.com", "ann@[192.0.2.1]", "ann@bob@example.com", ".ann@example.com", "a..nn@example.com",
+		"a@xn--mgba3gch31f060k.com", "ann@1.2.3.4", "ann@-example.com", "ann@exa_mple.com", "ann@[192.0.2.1]", "ann@bob@example.com", ".ann@example.com", "a..nn@example.com",
 		"a nn@example.com", `"ann"@example.com`, "Ann <ann@example.com>", "ann@example.com,bob@example.com",
 		"ann@example.com\r\nBcc: bob", "ann\x00@example.com", "\xff@example.com", "ann\u3164@example.com",
 		strings.Repeat("a", 65)+"@example.com", strings.Repeat("é", 33)+"@example.com", longest+"s",
@@ -106,7 +107,7 @@ func TestUsernameKeepsItsCaseAndDefaultsToTheAddress(t *testing.T) {
 		"": email, " \u200B": email, "ANN@example.com": email,
 		" Ann_Lee.2+x-y ": "Ann_Lee.2+x-y", "Ａ\u200Bnn": "Ann", "अनु": "अनु", longest: longest,
 	},
-		"bob@example.com", "bob＠example.com", "bob﹫example.com", "ann lee", "<ann>", "ann\n2", "ann\x00", "\xff", "\u3164", "ann\uFE0F", longest+"e",
+		"bob@example.com", "bob＠example.com", "bob﹫example.com", "ann lee", "...", "\u0301", "<ann>", "ann\n2", "ann\x00", "\xff", "\u3164", "ann\uFE0F", longest+"e",
 	)
 }
 

@@ -10,6 +10,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 )
 
@@ -32,7 +33,13 @@ type DB struct {
 	readers, writers *sql.DB
 	// file is the SQLite file, or empty on PostgreSQL.
 	file string
+
+	writes atomic.Int64
 }
+
+// Calls returns how many queries outside a transaction, and how many transactions,
+// the database has been asked for.
+func (d *DB) Calls() (reads, writes int64) { return d.reads.Load(), d.writes.Load() }
 
 // Reader is what DB and Tx have in common, for queries that run on either.
 type Reader interface {

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -40,7 +41,7 @@ func OpenSQLite(file string) (*DB, error) {
 	writers.SetMaxOpenConns(1)
 	readers.SetMaxOpenConns(sqliteReaders)
 	readers.SetMaxIdleConns(sqliteReaders)
-	return &DB{queries: queries{readers}, readers: readers, writers: writers, file: file}, nil
+	return &DB{queries: queries{readers, new(atomic.Int64)}, readers: readers, writers: writers, file: file}, nil
 }
 
 // openFile opens an SQLite file whose locks are waited for up to patience.
@@ -83,7 +84,7 @@ func OpenPostgres(ctx context.Context, databaseURL string) (*DB, error) {
 	pool.SetMaxIdleConns(postgresConns)
 	pool.SetConnMaxIdleTime(5 * time.Minute)
 
-	d := &DB{queries: queries{pool}, readers: pool, writers: pool}
+	d := &DB{queries: queries{pool, new(atomic.Int64)}, readers: pool, writers: pool}
 	var encoding string
 	err = d.Get(ctx, `SHOW server_encoding`).Scan(&encoding)
 	if err == nil && encoding != "UTF8" {

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 )
 
@@ -12,6 +13,8 @@ type queries struct {
 	conn interface {
 		QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 	}
+	// reads is nil within a transaction.
+	reads *atomic.Int64
 }
 
 // Row scans one row of a result into its arguments.
@@ -40,6 +43,9 @@ func (q queries) Get(ctx context.Context, query string, args ...any) Row {
 func (q queries) Each(ctx context.Context, scan func(Row) error, query string, args ...any) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
+	if q.reads != nil {
+		q.reads.Add(1)
+	}
 	rows, err := q.conn.QueryContext(ctx, query, stored(args)...) //nolint:sqlclosecheck // deferred below, which the closure hides from the linter
 	if err != nil {
 		return fault(err)

@@ -26,13 +26,14 @@ func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) err
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
 	defer cancel()
+	d.writes.Add(1)
 	raw, err := d.writers.BeginTx(ctx, nil)
 	if err != nil {
 		return fault(err)
 	}
 	defer raw.Rollback()
 
-	tx := &Tx{queries: queries{raw}, tx: raw, sqlite: d.IsSQLite()}
+	tx := &Tx{queries: queries{conn: raw}, tx: raw, sqlite: d.IsSQLite()}
 	if err := fn(ctx, tx); err != nil {
 		return err
 	}

@@ -50,7 +50,7 @@ func (s argon2idScheme) decoy() storedHash {
 }
 
 func (s argon2idScheme) derive(secret, salt []byte, keyBytes int) []byte {
-	return argon2.IDKey(secret, salt, s.passes, s.memoryKiB, s.lanes, uint32(keyBytes))
+	return argon2.IDKey(secret, salt, s.passes, s.memoryKiB, s.lanes, uint32(keyBytes)) //nolint:gosec // the length of a stored hash
 }
 
 func (s argon2idScheme) factors() string {

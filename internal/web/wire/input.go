@@ -22,7 +22,7 @@ import (
 // MaxBody is the largest request body, in bytes.
 const MaxBody = 1 << 20
 
-// ReadJSON fills a struct from the body, which counts as {} if there is none.
+// ReadJSON fills a struct from the body, which counts as {} if it is empty or null.
 // Unknown fields are ignored. No refusal repeats a value, as it may be a password.
 func (c *Call) ReadJSON(into any) error {
 	body, err := c.readBody()
@@ -31,7 +31,7 @@ func (c *Call) ReadJSON(into any) error {
 	}
 	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\ufeff")))
 	switch {
-	case len(body) == 0:
+	case len(body) == 0, string(body) == "null":
 		return nil
 	case !utf8.Valid(body):
 		return refusal.MalformedBody.Saying("The body is not valid UTF-8.")
