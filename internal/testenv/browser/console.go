@@ -40,11 +40,11 @@ func (c *console) note(event any) {
 		c.entries = append(c.entries, entry{text: (&chromedp.ExceptionError{ExceptionDetails: e.ExceptionDetails}).Error()})
 	case *runtime.EventConsoleAPICalled:
 		if e.Type == "error" {
-			text := "console.error"
+			text := []byte("console.error")
 			for _, arg := range e.Args {
-				text += fmt.Sprintf(" %s%s", arg.Value, arg.Description)
+				text = fmt.Appendf(text, " %s%s", arg.Value, arg.Description)
 			}
-			c.entries = append(c.entries, entry{text: text})
+			c.entries = append(c.entries, entry{text: string(text)})
 		}
 	}
 }

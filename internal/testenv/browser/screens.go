@@ -51,6 +51,7 @@ func (tab *Tab) Screenshot(name string) {
 		return
 	}
 	testenv.Must(tab.t, os.MkdirAll(dir, 0o750))
+	Run(tab, call(emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true}))
 	for _, s := range []screen{phone, desktop} {
 		tab.resize(s)
 		for _, scheme := range []string{"dark", "light"} {

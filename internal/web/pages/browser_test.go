@@ -138,7 +138,7 @@ func TestTheOperatorSetsUpAndManagesTheirAccount(t *testing.T) {
 
 func TestEveryOpenTabReturnsToItsOwnPlaceInTheApplication(t *testing.T) {
 	app := application(t)
-	servertest.Run(t, servertest.Settings{"CORS_ORIGINS": app}, func(t *testing.T, s *servertest.Server) {
+	servertest.Run(t, servertest.Settings{"CORS_ORIGINS": app, "CAPTCHA_AFTER_FAILURES": "0"}, func(t *testing.T, s *servertest.Server) {
 		s.AddUser(ann)
 		first := browser.Start(t)
 		second, restored := first.NewTab(), first.NewTab()
@@ -157,19 +157,19 @@ func TestEveryOpenTabReturnsToItsOwnPlaceInTheApplication(t *testing.T) {
 }
 
 func TestAPageThatCannotKnowOfTheCaptchaStillSendsAFreshOne(t *testing.T) {
-	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
-		s.AddUser(ann)
-		for range 3 {
-			s.Client().Post("/login", url.Values{"email": {ann}, "password": {"wrong"}}).Want(401)
-		}
-		b := browser.Start(t)
-		b.Open(s.URL("/login"))
-		// The tab lies open until its own challenge has expired.
-		s.Clock.Advance(11 * time.Minute)
-		browser.Evaluate[bool](b, `{ const later = Date.now() + 11 * 60_000; Date.now = () => later; true }`)
-		s.Client().Post("/login", url.Values{"email": {ann}, "password": {servertest.Password}}).Want(403)
+	t.Parallel()
+	s := servertest.Start(t, testenv.SQLite, nil)
+	s.AddUser(ann, "admin")
+	for range 3 {
+		s.Client().Post("/login", url.Values{"email": {ann}, "password": {"wrong"}}).Want(401)
+	}
+	b := browser.Start(t)
+	b.Open(s.URL("/login"))
+	// The tab lies open until its own challenge has expired, with a CAPTCHA still owed.
+	s.Clock.Advance(11 * time.Minute)
+	browser.Evaluate[bool](b, `{ const later = Date.now() + 11 * 60_000; Date.now = () => later; true }`)
+	s.Client().Post("/login", url.Values{"email": {ann}, "password": {servertest.Password}}).Want(403)
 
-		signInAs(b, ann, servertest.Password)
-		b.WantURL(s.URL("/account"))
-	})
+	signInAs(b, ann, servertest.Password)
+	b.WantURL(s.URL("/account"))
 }

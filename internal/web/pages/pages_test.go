@@ -1,14 +1,18 @@
 package pages_test
 
 import (
+	"context"
 	"html"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"unicode/utf8"
 
+	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
+	"github.com/doorward-auth/doorward/internal/testenv"
 )
 
 const (
@@ -19,8 +23,8 @@ const (
 // fields makes a form of names and values in turn.
 func fields(pairs ...string) url.Values {
 	form := url.Values{}
-	for i := 0; i < len(pairs); i += 2 {
-		form.Set(pairs[i], pairs[i+1])
+	for pair := range slices.Chunk(pairs, 2) {
+		form.Set(pair[0], pair[1])
 	}
 	return form
 }
@@ -147,6 +151,23 @@ func TestRefusalsBeforeAnyFormGetAPageToo(t *testing.T) {
 		wantIn(t, c.Post("/login", servertest.JSON{}).Want(400), "could not be read")
 		wantIn(t, c.Post("/login", fields("email", strings.Repeat("a", 1<<20))).Want(413), "too large")
 		c.Get("/api/v1/nowhere").WantProblem(404, "not_found")
+	})
+}
+
+func TestADatabaseFaultIsExplainedAndSignsNobodyOut(t *testing.T) {
+	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+		s.ExpectErrors = true
+		rename := func(from, to string) {
+			testenv.Must(t, s.DB.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+				return tx.Exec(ctx, "ALTER TABLE "+from+" RENAME TO "+to)
+			}))
+		}
+		c := signedIn(s.Client(), servertest.AdminEmail)
+		rename("users", "away")
+		wantIn(t, c.Get("/account").Want(503), "Temporarily unavailable")
+		wantIn(t, c.Post("/login", fields("email", ann, "password", "wrong")).Want(503), "cannot answer right now", `value="`+ann+`"`)
+		rename("away", "users")
+		c.Get("/account").Want(200)
 	})
 }
 

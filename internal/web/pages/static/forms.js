@@ -3,7 +3,7 @@
 // works without this.
 
 /**
- * The password rules that a browser can check, as the server words them.
+ * The password rules that a browser can check, as the server defines them.
  * @type {Record<string, (password: string, min: number) => boolean>}
  */
 const rules = {
@@ -45,10 +45,22 @@ function tickRules(list) {
         item.classList.toggle("met", check(password, Number(item.dataset.min)));
       } else {
         // The server's verdict was on another password.
-        item.classList.remove("unmet");
+        item.remove();
       }
     }
   });
+}
+
+/**
+ * Takes a field's error away once the value that it was about has been changed.
+ * @param {Element} input
+ */
+function forgiveOnEdit(input) {
+  const forgive = () => {
+    input.removeAttribute("aria-invalid");
+    document.getElementById(`${input.id}-error`)?.remove();
+  };
+  input.addEventListener("input", forgive, { once: true });
 }
 
 /**
@@ -71,5 +83,6 @@ function release(form) {
 
 document.querySelectorAll(".reveal").forEach(offerReveal);
 document.querySelectorAll(".rules").forEach(tickRules);
+document.querySelectorAll("[aria-invalid]").forEach(forgiveOnEdit);
 document.addEventListener("submit", sendOnce);
 addEventListener("pagehide", () => document.querySelectorAll("form").forEach(release));
