@@ -27,6 +27,9 @@ func Start(t testing.TB) *Tab {
 		chromedp.WindowSize(desktop.width, desktop.height),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("hide-scrollbars", true),
+		// Animations and an address bar that nobody sees are much of a test's cost.
+		chromedp.Flag("force-prefers-reduced-motion", true),
+		chromedp.Flag("disable-features", "WebUIOmniboxPopup,WebUIOmniboxAimPopup"),
 	}
 	for _, flag := range []string{
 		"headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking", "disable-component-update", "disable-sync",
