@@ -112,3 +112,35 @@ func TestServerSpeaksTLSByItself(t *testing.T) {
 	testenv.Must(t, err)
 	raw{conn, bufio.NewReader(conn)}.want(t, 200, `"url":"https://localhost:`)
 }
+
+func TestRequestKeptWaitingLosesTheAuthorityThatItsSenderLost(t *testing.T) {
+	servertest.Run(t, nil, func(t *testing.T, s *Server) {
+		s.AddUser(ann, "admin")
+		admin, eve := s.SignIn(root), s.SignIn(ann)
+		body := fmt.Sprintf(`{"email": "way-back@example.com", "password": %q, "roles": ["admin"]}`, password)
+		var held []raw
+		for _, route := range []string{"PATCH /api/v1/admin/users/" + eve.UserID, "POST /api/v1/admin/users"} {
+			conn := dial(t, s, fmt.Sprintf("%s HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\nExpect: 100-continue\r\n\r\n",
+				route, eve.Access, len(body)))
+			conn.want(t, 100, "")
+			held = append(held, conn)
+		}
+		admin.Do("PATCH", "/api/v1/admin/users/"+eve.UserID, JSON{"roles": []string{}}).Want(200)
+		for _, conn := range held {
+			_, err := io.WriteString(conn, body)
+			testenv.Must(t, err)
+			conn.want(t, 403, "forbidden")
+		}
+	})
+}
+
+func TestUnfinishedLargeBodiesHoldUpOnlyLargeOnes(t *testing.T) {
+	t.Parallel()
+	s := servertest.Start(t, testenv.SQLite, nil)
+	large := strings.Repeat(" ", 64<<10)
+	testenv.Eventually(t, "a large body is turned away", func() bool {
+		dial(t, s, loginHead+"Content-Length: 1000000\r\n\r\n"+large)
+		return s.Client().Post("/api/v1/auth/login", large).Field("code") == "server_busy"
+	})
+	s.Client().Login(ann, password).Want(401)
+}

@@ -32,7 +32,7 @@ type Service struct {
 	now      func() time.Time
 	started  time.Time
 
-	registrations, mailsPerAddress, mailsPerSource *limit.Counter
+	registrations, mailsPerAddress, mailsPerSource, changes *limit.Counter
 }
 
 // New returns a Service.
@@ -40,6 +40,7 @@ func New(d *db.DB, hasher *password.Hasher, logins *login.Service, sessions *ses
 	return &Service{
 		db: d, hasher: hasher, logins: logins, sessions: sessions, audit: log, post: post, now: now, started: now(),
 		registrations: limit.NewCounter(now), mailsPerAddress: limit.NewCounter(now), mailsPerSource: limit.NewCounter(now),
+		changes: limit.NewCounter(now),
 	}
 }
 
@@ -55,6 +56,11 @@ func (s *Service) Me(ctx context.Context, t *tenant.Tenant, id session.Identity)
 // asSelf runs a change to the principal's own account, with their user locked,
 // and records it.
 func (s *Service) asSelf(ctx context.Context, c caller.Caller, p session.Principal, kind audit.Type, change func(context.Context, *db.Tx, *user.User) error) (u *user.User, err error) {
+	// Each change is kept in the audit trail for a year.
+	rate := c.Tenant.Policy.Limits.Changes
+	if wait := s.changes.Spend(rate, p.User.ID); wait > 0 {
+		return nil, refusal.Limited("change", rate, wait)
+	}
 	err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
 		if u, err = s.sessions.Hold(ctx, tx, c.Tenant, p); err != nil {
 			return err

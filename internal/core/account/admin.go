@@ -23,8 +23,8 @@ import (
 type Admin struct {
 	s      *Service
 	caller caller.Caller
-	// actorID is empty for the operator.
-	actorID string
+	// actor is empty for the operator.
+	actor session.Identity
 }
 
 // AsAdmin returns the principal's authority, if they are an administrator.
@@ -32,7 +32,7 @@ func (s *Service) AsAdmin(ctx context.Context, c caller.Caller, p session.Princi
 	if !p.User.IsAdmin() {
 		return nil, s.audit.Refused(ctx, c, audit.Event{Type: audit.AdminRefused, ActorID: p.User.ID}, refusal.Forbidden)
 	}
-	return &Admin{s: s, caller: c, actorID: p.User.ID}, nil
+	return &Admin{s: s, caller: c, actor: p.Identity()}, nil
 }
 
 // AsOperator returns the authority of a command, which has the database and the
@@ -74,7 +74,7 @@ func (a *Admin) create(ctx context.Context, n NewUser) (*user.User, error) {
 	if err != nil {
 		return nil, err
 	}
-	return u, s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+	return u, a.write(ctx, func(ctx context.Context, tx *db.Tx) error {
 		if err := a.claimFor(ctx, tx, u); err != nil {
 			return err
 		}
@@ -152,13 +152,34 @@ func (a *Admin) change(ctx context.Context, action audit.Type, id string, fn fun
 		return nil, a.refused(ctx, action, "", err)
 	}
 	id = u.ID
-	err = a.s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+	err = a.write(ctx, func(ctx context.Context, tx *db.Tx) error {
 		if u, err = user.Lock(ctx, tx, a.caller.Tenant, id); err != nil {
 			return err
 		}
 		return fn(ctx, tx, u)
 	})
 	return u, a.refused(ctx, action, id, err)
+}
+
+// write runs a transaction, if the authority still stands. A request can be kept
+// waiting, and must not undo what was done to its sender meanwhile.
+func (a *Admin) write(ctx context.Context, fn func(context.Context, *db.Tx) error) error {
+	t := a.caller.Tenant
+	return a.s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+		if err := tx.Lock(ctx, "administration "+t.ID); err != nil {
+			return err
+		}
+		if a.caller.Door != caller.Command {
+			actor, err := a.s.sessions.UserOf(ctx, tx, t, a.actor)
+			if err != nil {
+				return err
+			}
+			if !actor.IsAdmin() {
+				return refusal.Forbidden
+			}
+		}
+		return fn(ctx, tx)
+	})
 }
 
 // claimFor ends the set-up if u is an administrator.
@@ -170,9 +191,9 @@ func (a *Admin) claimFor(ctx context.Context, tx *db.Tx, u *user.User) (err erro
 }
 
 func (a *Admin) record(ctx context.Context, tx *db.Tx, kind audit.Type, u *user.User, detail string) error {
-	return a.s.audit.Record(ctx, tx, a.caller, audit.Event{Type: kind, UserID: u.ID, ActorID: a.actorID, Detail: detail})
+	return a.s.audit.Record(ctx, tx, a.caller, audit.Event{Type: kind, UserID: u.ID, ActorID: a.actor.UserID, Detail: detail})
 }
 
 func (a *Admin) refused(ctx context.Context, action audit.Type, userID string, err error) error {
-	return a.s.audit.Refused(ctx, a.caller, audit.Event{Type: audit.AdminRefused, UserID: userID, ActorID: a.actorID, Detail: string(action)}, err)
+	return a.s.audit.Refused(ctx, a.caller, audit.Event{Type: audit.AdminRefused, UserID: userID, ActorID: a.actor.UserID, Detail: string(action)}, err)
 }

@@ -65,10 +65,10 @@ func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Updat
 		if update.Username != nil && *update.Username == u.Username {
 			update.Username = nil
 		}
-		u.EmailVerified = false
 		if err := a.s.moveAddress(ctx, tx, a.caller, u, email); err != nil {
 			return err
 		}
+		u.EmailVerified = false
 	}
 	if err := update.rename(u); err != nil {
 		return err

@@ -28,27 +28,27 @@ func (s *Service) PeekReset(ctx context.Context, t *tenant.Tenant, secret string
 }
 
 // ResetPassword gives a new password to whoever read the reset mail. It signs
-// nobody in, and a password that is refused leaves the link usable.
-func (s *Service) ResetPassword(ctx context.Context, c caller.Caller, secret, newPassword string) error {
+// nobody in, and a password that is refused leaves the link usable. It returns the
+// user, for the door to introduce the browser that they used.
+func (s *Service) ResetPassword(ctx context.Context, c caller.Caller, secret, newPassword string) (u *user.User, err error) {
 	found, err := challenge.Find(ctx, s.db, c.Tenant, secret, s.now(), challenge.ResetPassword)
 	if err == nil {
-		err = s.reset(ctx, c, secret, found, newPassword)
+		u, err = s.reset(ctx, c, secret, found, newPassword)
 	}
-	return s.audit.Refused(ctx, c, audit.Event{Type: audit.ResetFailed, UserID: found.UserID}, err)
+	return u, s.audit.Refused(ctx, c, audit.Event{Type: audit.ResetFailed, UserID: found.UserID}, err)
 }
 
-func (s *Service) reset(ctx context.Context, c caller.Caller, secret string, found challenge.Challenge, newPassword string) error {
+func (s *Service) reset(ctx context.Context, c caller.Caller, secret string, found challenge.Challenge, newPassword string) (*user.User, error) {
 	u, err := user.ByID(ctx, s.db, c.Tenant, found.UserID)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	hash, err := s.hashReplacement(ctx, c.Tenant, u, "newPassword", newPassword)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
-		u, err := s.redeem(ctx, tx, c.Tenant, secret, found)
-		if err != nil {
+	err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+		if u, err = s.redeem(ctx, tx, c.Tenant, secret, found); err != nil {
 			return err
 		}
 		// Reading the mail proves the address. If a squatter had registered it, their
@@ -62,6 +62,7 @@ func (s *Service) reset(ctx context.Context, c caller.Caller, secret string, fou
 		}
 		return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.PasswordReset, UserID: u.ID})
 	})
+	return u, err
 }
 
 // ChangePassword replaces the principal's password, ends their other sessions, and
@@ -93,7 +94,7 @@ func (s *Service) replacePassword(ctx context.Context, tx *db.Tx, c caller.Calle
 	if err := s.sessions.EndAll(ctx, tx, t, u.ID, keepSession); err != nil {
 		return err
 	}
-	if err := challenge.Void(ctx, tx, t, u.ID, challenge.ResetPassword, challenge.ChangeEmail); err != nil {
+	if err := challenge.Void(ctx, tx, t, u.ID, challenge.ResetPassword); err != nil {
 		return err
 	}
 	if err := lockout.Clear(ctx, tx, t, u.ID); err != nil {

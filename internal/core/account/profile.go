@@ -78,7 +78,16 @@ func (s *Service) requestMove(ctx context.Context, tx *db.Tx, c caller.Caller, u
 	if err != nil {
 		return err
 	}
-	return s.post.Send(ctx, tx, c, notice.Notice{Kind: notice.EmailChangeRequested, To: u.Email, Email: email})
+	return s.announceMove(ctx, tx, c, u, notice.EmailChangeRequested, email)
+}
+
+// announceMove tells a user's present address of another. It leaves that out for an
+// unproven one, which may be a stranger's, as an address can be made to carry words.
+func (s *Service) announceMove(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, kind notice.Kind, email string) error {
+	if !u.EmailVerified && u.SelfRegistered {
+		email = ""
+	}
+	return s.post.Send(ctx, tx, c, notice.Notice{Kind: kind, To: u.Email, Email: email})
 }
 
 func (s *Service) delete(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {

@@ -85,7 +85,8 @@ func (s *Service) register(ctx context.Context, c caller.Caller, d Details, setu
 	if err != nil {
 		return nil, err
 	}
-	if err := s.countRegistration(c); err != nil {
+	// Strangers' tries must not keep out the operator, whom one success ends anyway.
+	if err := s.countRegistration(c); err != nil && opening != ForOperator {
 		return nil, err
 	}
 	u.SelfRegistered = true

@@ -39,7 +39,6 @@ func (s *Service) VerifyEmail(ctx context.Context, c caller.Caller, secret strin
 			if u, err = s.redeem(ctx, tx, c.Tenant, secret, found); err != nil {
 				return err
 			}
-			u.EmailVerified = true
 			event := audit.Event{Type: audit.EmailVerified, UserID: u.ID}
 			if found.Purpose == challenge.ChangeEmail {
 				event.Type = audit.EmailChanged
@@ -47,6 +46,7 @@ func (s *Service) VerifyEmail(ctx context.Context, c caller.Caller, secret strin
 					return err
 				}
 			}
+			u.EmailVerified = true
 			if err := u.Save(ctx, tx, c.Tenant); err != nil {
 				return err
 			}
@@ -73,7 +73,7 @@ func (s *Service) askToVerify(ctx context.Context, tx *db.Tx, c caller.Caller, u
 // moveAddress gives a locked user a new address, for the caller to save. The old
 // mailbox is told, and the links in it stop working.
 func (s *Service) moveAddress(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, email string) error {
-	if err := s.post.Send(ctx, tx, c, notice.Notice{Kind: notice.EmailChanged, To: u.Email, Email: email}); err != nil {
+	if err := s.announceMove(ctx, tx, c, u, notice.EmailChanged, email); err != nil {
 		return err
 	}
 	u.SetEmail(email)

@@ -43,6 +43,8 @@ func New(t *tenant.Tenant, door Door, ip netip.Addr, userAgent string) Caller {
 		}
 		return r
 	}, userAgent[:min(len(userAgent), maxUserAgent)])
+	// Repairs can triple the length.
+	userAgent = strings.ToValidUTF8(userAgent[:min(len(userAgent), maxUserAgent)], "")
 	return Caller{Tenant: t, Door: door, IP: ip.Unmap().WithZone(""), UserAgent: userAgent}
 }
 

@@ -20,7 +20,8 @@ func TestStrangeUserAgentIsRepaired(t *testing.T) {
 		"caf\xe9":                       "caf\uFFFD",
 		"\u202Eexe":                     "\uFFFDexe",
 		strings.Repeat("a", 9000):       strings.Repeat("a", 512),
-		strings.Repeat("a", 511) + "é":  strings.Repeat("a", 511) + "\uFFFD",
+		strings.Repeat("a", 511) + "é":  strings.Repeat("a", 511),
+		strings.Repeat("\xff", 512):     strings.Repeat("\uFFFD", 170),
 	} {
 		if got := caller.New(nil, caller.API, netip.Addr{}, input).UserAgent; got != want {
 			t.Errorf("%.40q became %q, want %q", input, got, want)

@@ -54,7 +54,15 @@ func (c counter) save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 
 // Clear lifts a user's locks and sets their counts to zero.
 func Clear(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) error {
+	if err := lockSubject(ctx, tx, t, userID); err != nil {
+		return err
+	}
 	return tx.Exec(ctx, `DELETE FROM lockouts WHERE tenant_id = $1 AND subject = $2`, t.ID, userID)
+}
+
+// lockSubject makes the verdicts on one subject take turns across all nodes.
+func lockSubject(ctx context.Context, tx *db.Tx, t *tenant.Tenant, subject string) error {
+	return tx.Lock(ctx, "lockout "+t.ID+" "+subject)
 }
 
 // Sweep deletes the counters that have run out and, past a cap, the oldest of

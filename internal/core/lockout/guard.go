@@ -56,17 +56,23 @@ type Attempt struct {
 	KnownDevice bool
 	// PastCaptcha says that a CAPTCHA was solved, or that the door can show none.
 	PastCaptcha bool
-	// SignedIn marks a user who is confirming their password, not signing in.
-	SignedIn bool
+	// SessionID marks a user who is confirming their password, not signing in. Each
+	// session has its own count, so the thief of one cannot lock the owner out.
+	SessionID string
 }
+
+func (a Attempt) signedIn() bool { return a.SessionID != "" }
 
 // Enter waits until the attempt may be checked, or refuses it. The caller ends
 // the turn with Pass or Fail, and in any case with Leave.
 func (g *Guard) Enter(ctx context.Context, c caller.Caller, a Attempt) (*Turn, error) {
 	t := &Turn{guard: g, caller: c, attempt: a}
-	if a.User != nil {
+	switch {
+	case a.signedIn():
+		t.subject = a.SessionID
+	case a.User != nil:
 		t.subject = a.User.ID
-	} else {
+	default:
 		t.subject = unknownMark + c.Tenant.Keys.Tag("unknown login", user.Normalize(a.Login))
 	}
 	seen, err := t.wait(ctx)
@@ -109,7 +115,7 @@ func (t *Turn) wait(ctx context.Context) (seen counter, err error) {
 
 func (t *Turn) enterSource(ctx context.Context) error {
 	g, limits, source := t.guard, t.caller.Tenant.Policy.Limits, t.caller.Source()
-	if limits.CountAll && !t.attempt.SignedIn {
+	if limits.CountAll && !t.attempt.signedIn() {
 		if wait := g.requests.Spend(limits.Login, source); wait > 0 {
 			return refusal.Limited("login", limits.Login, wait)
 		}

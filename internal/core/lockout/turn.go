@@ -51,7 +51,7 @@ func (t *Turn) Pass(ctx context.Context, tx *db.Tx) error {
 
 // Fail records a wrong password and returns the refusal to answer with.
 func (t *Turn) Fail(ctx context.Context) error {
-	if t.attempt.SignedIn {
+	if t.attempt.signedIn() {
 		return t.fail(ctx, refusal.WrongPassword)
 	}
 	return t.fail(ctx, refusal.InvalidCredentials)
@@ -73,7 +73,7 @@ func (t *Turn) fail(ctx context.Context, because *refusal.Error) error {
 			if c, err = t.count(ctx, tx, c); err != nil {
 				return err
 			}
-			answer.CaptchaRequired = answer.CaptchaRequired || t.pastCaptchaThreshold(c) && !t.attempt.SignedIn
+			answer.CaptchaRequired = answer.CaptchaRequired || t.pastCaptchaThreshold(c) && !t.attempt.signedIn()
 		}
 		return t.guard.audit.RecordFailure(ctx, tx, t.caller, t.failure(answer.Code))
 	})
@@ -110,7 +110,11 @@ func (t *Turn) announceLock(ctx context.Context, tx *db.Tx) error {
 	if u == nil {
 		return t.guard.audit.RecordFailure(ctx, tx, t.caller, audit.Event{Type: audit.AccountLocked, Reason: "unknown_user"})
 	}
-	event := audit.Event{Type: audit.AccountLocked, UserID: u.ID}
+	event := audit.Event{Type: audit.AccountLocked, UserID: u.ID, SessionID: t.attempt.SessionID}
+	if t.attempt.signedIn() {
+		event.Reason = "session"
+		return t.guard.audit.Record(ctx, tx, t.caller, event)
+	}
 	if t.attempt.KnownDevice {
 		event.Reason = "known_device"
 	}
@@ -120,9 +124,8 @@ func (t *Turn) announceLock(ctx context.Context, tx *db.Tx) error {
 	return t.guard.post.Send(ctx, tx, t.caller, notice.Notice{Kind: notice.AccountLocked, To: u.Email, Span: t.caller.Tenant.Policy.Lockout.Duration})
 }
 
-// lockAndRead makes the verdicts on one subject take turns across all nodes.
 func (t *Turn) lockAndRead(ctx context.Context, tx *db.Tx) (counter, error) {
-	if err := tx.Lock(ctx, "lockout "+t.caller.Tenant.ID+" "+t.subject); err != nil {
+	if err := lockSubject(ctx, tx, t.caller.Tenant, t.subject); err != nil {
 		return counter{}, err
 	}
 	return t.read(ctx, tx)
@@ -149,7 +152,7 @@ func (t *Turn) lockedOut(c counter) *refusal.Error {
 
 func (t *Turn) failure(reason string) audit.Event {
 	e := audit.Event{Type: audit.LoginFailed, Reason: reason}
-	if t.attempt.SignedIn {
+	if t.attempt.signedIn() {
 		e.Type = audit.ReauthenticateFailed
 	}
 	if t.attempt.User != nil {

@@ -16,8 +16,8 @@ import (
 // recent is how long a sign-in stands in for the password.
 const recent = 5 * time.Minute
 
-// ConfirmPassword checks the password of someone who is signed in. Failures count
-// as on a known device, so a stolen session is no way to guess without limit.
+// ConfirmPassword checks the password of someone who is signed in. Failures count,
+// so a stolen session is no way to guess without limit.
 func (s *Service) ConfirmPassword(ctx context.Context, c caller.Caller, p session.Principal, password string) error {
 	if err := refusal.RequireText("currentPassword", password, user.MaxPassword); err != nil {
 		return err
@@ -26,7 +26,7 @@ func (s *Service) ConfirmPassword(ctx context.Context, c caller.Caller, p sessio
 	if err != nil {
 		return err
 	}
-	turn, err := s.guard.Enter(ctx, c, lockout.Attempt{User: p.User, SignedIn: true, KnownDevice: true, PastCaptcha: true})
+	turn, err := s.guard.Enter(ctx, c, lockout.Attempt{User: p.User, SessionID: p.SessionID, KnownDevice: true, PastCaptcha: true})
 	if err != nil {
 		return err
 	}

@@ -14,8 +14,10 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
+	"github.com/doorward-auth/doorward/internal/infra/limit"
 	"github.com/doorward-auth/doorward/internal/infra/mail"
 )
 
@@ -73,17 +75,23 @@ type Post struct {
 	sender  mail.Sender
 	log     *slog.Logger
 	now     func() time.Time
+	sent    *limit.Counter
 }
 
 // NewPost returns a Post that delivers once the queue is started.
 func NewPost(queue *jobs.Queue, tenants *tenant.Directory, writer *Writer, sender mail.Sender, log *slog.Logger, now func() time.Time) *Post {
-	p := &Post{queue: queue, tenants: tenants, writer: writer, sender: sender, log: log, now: now}
+	p := &Post{queue: queue, tenants: tenants, writer: writer, sender: sender, log: log, now: now, sent: limit.NewCounter(now)}
 	jobs.Handle(queue, p.deliver)
 	return p
 }
 
-// Send queues a notice, if tx commits.
+// Send queues a notice, if tx commits. Past ten an hour of one kind to one address,
+// news is dropped: it tells nothing new, and could be made to flood an inbox.
+// Whoever sends a challenge limits those, and can say so.
 func (p *Post) Send(ctx context.Context, tx *db.Tx, c caller.Caller, n Notice) error {
+	if n.Code == "" && p.sent.Spend(config.Rate{Max: 10, Window: time.Hour}, c.Tenant.ID+" "+string(n.Kind)+" "+n.To) > 0 {
+		return nil
+	}
 	n.IP, n.Time = c.Address(), p.now()
 	plain, err := json.Marshal(n)
 	if err != nil {

@@ -33,6 +33,9 @@ type Principal struct {
 	SignedInAt time.Time
 }
 
+// Identity returns whom the principal's credential speaks for.
+func (p Principal) Identity() Identity { return Identity{UserID: p.User.ID, SessionID: p.SessionID} }
+
 // TokenError is the refusal of a token. UserID is set if the token was genuine.
 type TokenError struct {
 	UserID string
@@ -80,7 +83,12 @@ func (s *Service) Hold(ctx context.Context, tx *db.Tx, t *tenant.Tenant, p Princ
 	if err := tx.LockRow(ctx, "users", t.ID, p.User.ID); err != nil {
 		return nil, err
 	}
-	_, u, err := s.load(ctx, tx, t, Identity{UserID: p.User.ID, SessionID: p.SessionID}, s.now())
+	return s.UserOf(ctx, tx, t, p.Identity())
+}
+
+// UserOf returns the user of a session that still stands.
+func (s *Service) UserOf(ctx context.Context, r db.Reader, t *tenant.Tenant, id Identity) (*user.User, error) {
+	_, u, err := s.load(ctx, r, t, id, s.now())
 	return u, err
 }
 
@@ -128,7 +136,7 @@ func (s *Service) load(ctx context.Context, r db.Reader, t *tenant.Tenant, id Id
 		return nil, nil, err
 	}
 	u, err := user.ByID(ctx, r, t, id.UserID)
-	if errors.Is(err, user.ErrNotFound) || err == nil && (u.Disabled || !s.alive(t, sess, now)) {
+	if errors.Is(err, user.ErrNotFound) || err == nil && (u.CanSignIn(t) != nil || !s.alive(t, sess, now)) {
 		return nil, nil, refusal.InvalidToken
 	}
 	return sess, u, err

@@ -24,8 +24,18 @@ type Device struct {
 	Current         bool
 }
 
-// Devices returns a page of the user's live sessions, newest first.
+// Devices returns a page of the user's live sessions, newest first. Those that have
+// idled out count towards its size, so it may be short, but only the last is empty.
 func (s *Service) Devices(ctx context.Context, t *tenant.Tenant, id Identity, req paging.Request) (paging.Page[Device], error) {
+	for {
+		page, err := s.devices(ctx, t, id, req)
+		if req.Cursor = page.Next; err != nil || len(page.Items) > 0 || page.Next == "" {
+			return page, err
+		}
+	}
+}
+
+func (s *Service) devices(ctx context.Context, t *tenant.Tenant, id Identity, req paging.Request) (paging.Page[Device], error) {
 	now := s.now()
 	var filter db.Filter
 	filter.And("tenant_id = %s AND user_id = %s AND expires_at > %s", t.ID, id.UserID, now)

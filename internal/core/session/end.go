@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/challenge"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/revocation"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
@@ -28,34 +30,43 @@ type Ended struct {
 	Cookie bool
 }
 
-// Logout ends the sessions of the first claim that names any.
+// Logout ends the sessions of the first claim that names any. An access token that
+// is genuine but no longer good still says which session is meant, and then no
+// claim ends another.
 func (s *Service) Logout(ctx context.Context, c caller.Caller, claims ...Claim) (Ended, error) {
-	refused := refusal.Unauthenticated
+	refused, meant := refusal.Unauthenticated, ""
 	for _, claim := range claims {
-		ended, err := s.logout(ctx, c, claim)
+		ended, err := s.logout(ctx, c, claim, meant)
 		if err != nil || len(ended.SessionIDs) > 0 {
 			return ended, err
 		}
 		if claim != (Claim{}) {
-			refused = refusal.InvalidToken
+			token, _ := parseAccess(c.Tenant, claim.AccessToken, time.Time{})
+			refused, meant = refusal.InvalidToken, token.SessionID
 		}
 	}
 	return Ended{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LogoutFailed}, refused)
 }
 
-func (s *Service) logout(ctx context.Context, c caller.Caller, claim Claim) (ended Ended, err error) {
+func (s *Service) logout(ctx context.Context, c caller.Caller, claim Claim, meant string) (ended Ended, err error) {
 	var named []Identity
 	switch id, err := s.Check(ctx, c.Tenant, claim.Credential); {
-	case err == nil:
+	case err == nil && meant == "":
 		named, ended.Cookie = append(named, id), claim.AccessToken == ""
-	case refusal.From(err) == nil:
+	case err != nil && refusal.From(err) == nil:
 		return Ended{}, err
 	}
-	if token, err := parseRefresh(c.Tenant, claim.RefreshToken); err == nil {
+	if token, err := parseRefresh(c.Tenant, claim.RefreshToken); err == nil && (meant == "" || meant == token.SessionID) {
 		named = append(named, token.identity())
 	}
 	for _, id := range slices.Compact(named) {
-		if _, err := s.endAndRecord(ctx, c, audit.Event{Type: audit.LoggedOut, UserID: id.UserID, SessionID: id.SessionID}); err != nil {
+		err := s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+			if found, err := s.endOne(ctx, tx, c.Tenant, id.UserID, id.SessionID); err != nil || !found {
+				return err
+			}
+			return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.LoggedOut, UserID: id.UserID, SessionID: id.SessionID})
+		})
+		if err != nil {
 			return Ended{}, err
 		}
 		ended.SessionIDs = append(ended.SessionIDs, id.SessionID)
@@ -87,17 +98,34 @@ func (s *Service) Revoke(ctx context.Context, c caller.Caller, p Principal, sess
 	if err := refusal.RequireText("id", sessionID, 100); err != nil {
 		return err
 	}
-	found, err := s.endAndRecord(ctx, c, audit.Event{Type: audit.SessionRevoked, UserID: p.User.ID, SessionID: sessionID})
-	if err == nil && !found {
-		return refusal.NotFound.Saying("You have no such session.")
-	}
-	return err
+	return s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+		if _, err := s.Hold(ctx, tx, c.Tenant, p); err != nil {
+			return err
+		}
+		found, err := s.endOne(ctx, tx, c.Tenant, p.User.ID, sessionID)
+		if err != nil || !found {
+			return cmp.Or(err, error(refusal.NotFound.Saying("You have no such session.")))
+		}
+		if err := cancelMove(ctx, tx, c.Tenant, p.User.ID); err != nil {
+			return err
+		}
+		return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.SessionRevoked, UserID: p.User.ID, SessionID: sessionID})
+	})
+}
+
+// cancelMove withdraws a change of address, which a session that is ended for fear
+// of theft may have asked for.
+func cancelMove(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) error {
+	return challenge.Void(ctx, tx, t, userID, challenge.ChangeEmail)
 }
 
 // EndAll ends a locked user's sessions, but for the one to keep, if any.
 func (s *Service) EndAll(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID, keep string) error {
 	_, err := s.revoke(ctx, tx, t, `DELETE FROM sessions WHERE tenant_id = $1 AND user_id = $2 AND id <> $3 `+returningEnded, userID, keep)
-	return err
+	if err != nil {
+		return err
+	}
+	return cancelMove(ctx, tx, t, userID)
 }
 
 // RenewTokens stops a locked user's access tokens and leaves their sessions, so
@@ -121,16 +149,6 @@ func (s *Service) Sweep(ctx context.Context, t *tenant.Tenant) error {
 		}
 	}
 	return err
-}
-
-func (s *Service) endAndRecord(ctx context.Context, c caller.Caller, e audit.Event) (found bool, err error) {
-	err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
-		if found, err = s.endOne(ctx, tx, c.Tenant, e.UserID, e.SessionID); err != nil || !found {
-			return err
-		}
-		return s.audit.Record(ctx, tx, c, e)
-	})
-	return found, err
 }
 
 func (s *Service) endOne(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID, sessionID string) (found bool, err error) {

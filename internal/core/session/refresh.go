@@ -132,6 +132,9 @@ func (s *Service) endReplayed(ctx context.Context, tx *db.Tx, c caller.Caller, u
 	if _, err := s.endOne(ctx, tx, c.Tenant, u.ID, sess.id); err != nil {
 		return err
 	}
+	if err := cancelMove(ctx, tx, c.Tenant, u.ID); err != nil {
+		return err
+	}
 	if err := s.post.Send(ctx, tx, c, notice.Notice{Kind: notice.TokenReplayed, To: u.Email}); err != nil {
 		return err
 	}

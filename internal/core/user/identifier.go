@@ -68,12 +68,13 @@ func ParseEmail(input string) (string, error) {
 	return email, nil
 }
 
+// isMailbox refuses "=?", which some relays decode as RFC 2047 and so deliver elsewhere.
 func isMailbox(email string) bool {
 	local, domain, _ := strings.Cut(email, "@")
 	ascii, err := idna.Registration.ToASCII(domain)
 	dot := strings.LastIndexByte(ascii, '.')
 	return err == nil && dot >= 0 && strings.ContainsFunc(ascii[dot:], unicode.IsLetter) &&
-		len(local) <= maxLocal && len(local)+1+len(ascii) <= MaxEmail &&
+		!strings.Contains(local, "=?") && len(local) <= maxLocal && len(local)+1+len(ascii) <= MaxEmail &&
 		madeOf(local, ".!#$%&'*+-/=?^_`{|}~") && !slices.Contains(strings.Split(local, "."), "")
 }
 

@@ -93,7 +93,7 @@ func TestEmailIsOnePlainMailbox(t *testing.T) {
 		longest:                      longest,
 	},
 		"", " ", "ann", "ann@", "@example.com", "ann@localhost", "ann@example.com.", "ann@.com", "ann@example..com",
-		"a@xn--mgba3gch31f060k.com", "ann@1.2.3.4", "ann@-example.com", "ann@exa_mple.com", "ann@[192.0.2.1]", "ann@bob@example.com", ".ann@example.com", "a..nn@example.com",
+		"a@xn--mgba3gch31f060k.com", "ann@1.2.3.4", "=?utf-8?q?x=40evil.example=3e?=@example.com", "ann@-example.com", "ann@exa_mple.com", "ann@[192.0.2.1]", "ann@bob@example.com", ".ann@example.com", "a..nn@example.com",
 		"a nn@example.com", `"ann"@example.com`, "Ann <ann@example.com>", "ann@example.com,bob@example.com",
 		"ann@example.com\r\nBcc: bob", "ann\x00@example.com", "\xff@example.com", "ann\u3164@example.com",
 		strings.Repeat("a", 65)+"@example.com", strings.Repeat("é", 33)+"@example.com", longest+"s",

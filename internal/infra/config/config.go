@@ -164,6 +164,8 @@ type Limits struct {
 	RefreshSession Rate
 	Reset          Rate
 	ResetIP        Rate
+	// Changes limits what a user does to their own account.
+	Changes Rate
 }
 
 // Rate allows Max events in each Window. The zero Rate allows any number.

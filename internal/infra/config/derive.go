@@ -60,6 +60,7 @@ func (d *draft) deriveLimits() {
 	limits.LoginIP.Window = limits.Login.Window
 	limits.ResetIP.Window = limits.Reset.Window
 	limits.RefreshSession = Rate{Max: 60, Window: time.Minute}
+	limits.Changes = Rate{Max: 100, Window: time.Hour}
 	limits.FormRegister = limits.Register
 	if !d.has("RATE_LIMIT_REGISTER_ATTEMPTS") {
 		limits.FormRegister.Max = 10

@@ -37,7 +37,13 @@ type pool struct {
 }
 
 func newPool(workers int) *pool {
-	return &pool{workers: make(chan struct{}, workers), onIdle: debug.FreeOSMemory}
+	return &pool{workers: make(chan struct{}, workers), onIdle: giveBackMemory}
+}
+
+// giveBackMemory collects twice, as that is what it takes to empty a sync.Pool.
+func giveBackMemory() {
+	runtime.GC()
+	debug.FreeOSMemory()
 }
 
 // acquire waits for a worker, first come first served.

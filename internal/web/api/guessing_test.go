@@ -175,5 +175,16 @@ func TestSessionIsNoWayToGuessThePassword(t *testing.T) {
 			session.Post("/api/v1/me/password", JSON{"currentPassword": wrong, "newPassword": newPassword}).WantProblem(403, "wrong_password")
 		}
 		session.Do("DELETE", "/api/v1/me", JSON{"currentPassword": password}).WantProblem(423, "account_locked")
+		// The owner is not locked out with it.
+		s.SignIn(ann).Post("/api/v1/me/password", JSON{"currentPassword": password, "newPassword": newPassword}).Want(200)
+	})
+}
+
+func TestBrowserThatResetThePasswordCannotBeLockedOut(t *testing.T) {
+	run(t, nil, func(_ *testing.T, s *Server) {
+		laptop := s.Client()
+		laptop.Post("/api/v1/auth/reset-password", JSON{"token": resetToken(s, ann), "newPassword": newPassword}).Want(200)
+		fail(s.Client(), ann, 5)
+		laptop.Login(ann, newPassword).Want(200)
 	})
 }

@@ -125,7 +125,7 @@ func TestHostileTextInAnyFieldIsNoFaultAndChangesNothing(t *testing.T) {
 func TestStrangeUserAgentIsStoredAsText(t *testing.T) {
 	run(t, nil, func(_ *testing.T, s *Server) {
 		c := s.Client().With("User-Agent", "\xff\t\u202e"+strings.Repeat("é", 5000))
-		c.SessionOf(c.Login(root, password)).Get("/api/v1/admin/audit").WantField("items.0.userAgent", "\ufffd\ufffd\ufffd"+strings.Repeat("é", 253)+"\ufffd")
+		c.SessionOf(c.Login(root, password)).Get("/api/v1/admin/audit").WantField("items.0.userAgent", "\ufffd\ufffd\ufffd"+strings.Repeat("é", 251))
 	})
 }
 

@@ -95,7 +95,7 @@ func (a *api) changePassword(c *wire.Call, p session.Principal, in passwordChang
 	if err != nil {
 		return message{}, err
 	}
-	c.SetDevice(c.Device().Introduce(c.Tenant(), u))
+	c.Introduce(u)
 	return message{"Password changed"}, nil
 }
 

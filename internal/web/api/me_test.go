@@ -1,12 +1,14 @@
 package api_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
 	"context"
 
 	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/server/servertest"
 	"github.com/doorward-auth/doorward/internal/testenv"
 )
 
@@ -117,5 +119,54 @@ func TestUserWithoutAPasswordGetsOneByReset(t *testing.T) {
 		session.Post("/api/v1/me/password", JSON{"currentPassword": password, "newPassword": newPassword}).WantProblem(403, "wrong_password")
 		reset(s, resetToken(s, ann), password).Want(200)
 		s.SignIn(ann)
+	})
+}
+
+func TestEndingAStolenSessionCancelsItsChangeOfAddress(t *testing.T) {
+	run(t, nil, func(_ *testing.T, s *Server) {
+		for _, end := range []func(stolen servertest.Session){
+			func(servertest.Session) { s.SignIn(ann).Post("/api/v1/auth/logout-all", nil).Want(200) },
+			func(stolen servertest.Session) {
+				s.SignIn(ann).Do("DELETE", "/api/v1/me/sessions/"+stolen.ID, nil).Want(204)
+			},
+			func(stolen servertest.Session) {
+				stolen.Exchange(stolen.Refresh).Want(200)
+				stolen.Exchange(stolen.Refresh).WantProblem(401, "token_reused")
+			},
+		} {
+			stolen := s.SignIn(ann)
+			stolen.Do("PATCH", "/api/v1/me", JSON{"email": moved}).Want(200)
+			end(stolen)
+			s.Client().Post("/api/v1/auth/verify-email", JSON{"token": s.WaitForLink(moved, "Confirm").Token}).WantProblem(400, "invalid_token")
+		}
+	})
+}
+
+func TestUserCanFloodNeitherTheTrailNorAnInbox(t *testing.T) {
+	run(t, Settings{"REQUIRE_EMAIL_VERIFICATION": "false"}, func(t *testing.T, s *Server) {
+		s.Client().Register(bob).Want(201)
+		for range 15 {
+			session := s.SignIn(bob)
+			session.Exchange(session.Refresh).Want(200)
+			session.Exchange(session.Refresh).Want(401)
+		}
+		equal(t, "mails queued", s.Rows("river_job WHERE kind = 'mail'"), 10)
+
+		session := s.SignIn(bob)
+		session.Do("PATCH", "/api/v1/me", JSON{"email": "call-this-number@example.com"}).Want(200)
+		equal(t, "an unproven address is told the words", strings.Contains(s.Relay.Wait(t, bob, "was requested").Text, "call-this"), false)
+		for range 99 {
+			session.Do("PATCH", "/api/v1/me", JSON{}).Want(200)
+		}
+		session.Do("PATCH", "/api/v1/me", JSON{}).WantProblem(429, "rate_limited")
+	})
+}
+
+func TestSessionEndsWhenItsUserCouldNoLongerSignIn(t *testing.T) {
+	run(t, Settings{"REQUIRE_EMAIL_VERIFICATION": "false"}, func(_ *testing.T, s *Server) {
+		s.Client().Register(bob).Want(201)
+		session := s.SignIn(bob)
+		s.Restart(Settings{"REQUIRE_EMAIL_VERIFICATION": "true"})
+		session.Exchange(session.Refresh).WantProblem(401, "invalid_token")
 	})
 }

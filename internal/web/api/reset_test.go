@@ -32,7 +32,7 @@ func TestResetEndsSessionsLiftsTheLockAndSignsNobodyIn(t *testing.T) {
 		reset(s, token, "weak").WantProblem(400, "weak_password")
 		done := reset(s, token, newPassword).Want(200)
 		equal(t, "the answer", done.Body, `{"message":"Password reset successful"}`+"\n")
-		equal(t, "cookies", done.Header.Get("Set-Cookie"), "")
+		equal(t, "cookies", fmt.Sprint(len(done.Header.Values("Set-Cookie")), done.Cookie("doorward_device") != nil), "1 true")
 
 		session.WantEnded()
 		c.Login(ann, password).Want(401)

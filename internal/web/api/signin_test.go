@@ -92,7 +92,13 @@ func TestLogoutSparesAnotherSessionInTheSameJar(t *testing.T) {
 		first := s.SignIn(ann)
 		first.Login(ann, password).Want(200)
 		first.Post("/api/v1/auth/logout", nil).Want(200)
+		first.Post("/api/v1/auth/logout", nil).WantProblem(401, "invalid_token")
 		first.Post("/api/v1/auth/refresh", nil).Want(200)
+
+		expired := s.SignIn(ann)
+		s.Clock.Advance(time.Hour)
+		expired.Post("/api/v1/auth/logout", nil).Want(200)
+		expired.WantEnded()
 	})
 }
 

@@ -94,5 +94,10 @@ type reset struct {
 }
 
 func (a *api) resetPassword(c *wire.Call, _ none, in reset) (message, error) {
-	return message{"Password reset successful"}, a.accounts.ResetPassword(c.Context(), c.Caller, in.Token, in.NewPassword)
+	u, err := a.accounts.ResetPassword(c.Context(), c.Caller, in.Token, in.NewPassword)
+	if err != nil {
+		return message{}, err
+	}
+	c.Introduce(u)
+	return message{"Password reset successful"}, nil
 }

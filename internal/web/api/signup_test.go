@@ -166,3 +166,14 @@ func TestOnlyTheOperatorCanClaimANewServer(t *testing.T) {
 		local.Register(bob).Want(201).WantField("user.roles", `["user"]`)
 	})
 }
+
+func TestTriesWithoutTheSetupTokenDoNotKeepOutTheOperator(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, database testenv.Database) {
+		s := servertest.Start(t, database, nil)
+		c := s.Client()
+		for _, status := range []int{403, 403, 403, 429} {
+			c.Register(ann).Want(status)
+		}
+		c.Post("/api/v1/auth/register", JSON{"email": ann, "password": password, "setupToken": s.Tenant().SetupToken()}).Want(201)
+	})
+}

@@ -88,7 +88,7 @@ func TestTokenIsTakenFromTheHeaderOrTheCookie(t *testing.T) {
 func TestLogoutEndsTheSessionAndDeletesTheCookie(t *testing.T) {
 	servertest.Run(t, nil, func(t *testing.T, s *Server) {
 		c, r := signIn(s, root)
-		out := c.Post("/api/auth/logout", nil).Want(200).WantField("message", "Successfully logged out")
+		out := c.Post("/api/auth/logout", url.Values{"any": {"form"}}).Want(200).WantField("message", "Successfully logged out")
 		servertest.Equal(t, "the cookie's Max-Age", out.Cookie("access_token").MaxAge, -1)
 		refused(t, c.Bearing(r.Field("access_token")).Get("/api/auth/me"), 401, "Not authenticated", true)
 		refused(t, c.Post("/api/auth/refresh", JSON{"refresh_token": r.Field("refresh_token")}), 401, "Invalid or expired refresh token", true)

@@ -76,9 +76,8 @@ func (a *api) refresh(c *wire.Call) error {
 
 func (a *api) logout(c *wire.Call) error {
 	var in refreshBody
-	if err := c.ReadJSON(&in); err != nil {
-		return err
-	}
+	// The route needs no body, so a bad one keeps nobody signed in.
+	_ = c.ReadJSON(&in)
 	_, err := a.sessions.Logout(c.Context(), c.Caller, session.Claim{Credential: credential(c), RefreshToken: in.RefreshToken})
 	// After a fault the session may still stand, and the client needs its cookie to
 	// try again.

@@ -120,8 +120,7 @@ func (p *pages) changeEmail(v *visit, who session.Principal) error {
 func (p *pages) changePassword(v *visit, who session.Principal) error {
 	u, err := p.accounts.ChangePassword(v.Context(), v.Caller, who, v.fields.Get("currentPassword"), v.fields.Get("newPassword"))
 	if err == nil {
-		// The new password has voided what the device cookie said of this account.
-		v.SetDevice(v.Device().Introduce(v.Tenant(), u))
+		v.Introduce(u)
 	}
 	return p.settle(v, who, passwordForm, passwordChanged, err)
 }

@@ -29,20 +29,12 @@ type device struct {
 
 func (p *pages) listDevices(v *visit, who session.Principal) (deviceList, error) {
 	request := paging.Request{Cursor: v.fields.Get("cursor"), Limit: devicesPerPage}
-	list := deviceList{Form: v.form(devicesForm), Later: request.Cursor != ""}
-	// Sessions that have idled out count towards a page, and may be all of it.
-	for {
-		page, err := p.sessions.Devices(v.Context(), v.Tenant(), session.Identity{UserID: who.User.ID, SessionID: who.SessionID}, request)
-		if err != nil {
-			return deviceList{}, err
-		}
-		for _, d := range page.Items {
-			list.Items = append(list.Items, viewDevice(d, p.now()))
-		}
-		if list.Next, request.Cursor = page.Next, page.Next; len(list.Items) > 0 || page.Next == "" {
-			return list, nil
-		}
+	page, err := p.sessions.Devices(v.Context(), v.Tenant(), who.Identity(), request)
+	list := deviceList{Form: v.form(devicesForm), Next: page.Next, Later: request.Cursor != ""}
+	for _, d := range page.Items {
+		list.Items = append(list.Items, viewDevice(d, p.now()))
 	}
+	return list, err
 }
 
 // viewDevice says how long ago a device was active, as the server does not know

@@ -116,13 +116,13 @@ func (p *pages) showReset(v *visit) error {
 }
 
 func (p *pages) reset(v *visit) error {
-	// Whatever fails this look fails the reset too, which also records it.
-	email, _ := p.accounts.PeekReset(v.Context(), v.Tenant(), v.secret())
-	if err := p.accounts.ResetPassword(v.Context(), v.Caller, v.secret(), v.fields.Get("newPassword")); err != nil {
+	u, err := p.accounts.ResetPassword(v.Context(), v.Caller, v.secret(), v.fields.Get("newPassword"))
+	if err != nil {
 		v.refuse(mainForm, err)
 		return p.showReset(v)
 	}
-	v.resumeErrand(email)
-	v.rememberErrand(email)
+	v.Introduce(u)
+	v.resumeErrand(u.Email)
+	v.rememberErrand(u.Email)
 	return v.goTo("/login", passwordReset)
 }

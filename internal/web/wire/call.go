@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"log/slog"
 	"net/http"
 	"strconv"
 	"strings"
@@ -26,7 +25,7 @@ type Call struct {
 	R      *http.Request
 	Caller caller.Caller
 
-	log *slog.Logger
+	front *Front
 }
 
 // Context returns the request's context.
@@ -59,7 +58,7 @@ func (c *Call) Refusal(err error) *refusal.Error {
 		// The client hung up, which is no fault of the server's.
 		r = refusal.Unavailable
 	default:
-		c.log.ErrorContext(c.Context(), "a request failed", "route", c.R.Pattern, "error", err)
+		c.front.log.ErrorContext(c.Context(), "a request failed", "route", c.R.Pattern, "error", err)
 		if r = refusal.Internal; errors.Is(err, db.ErrUnavailable) {
 			r = refusal.Unavailable
 		}
@@ -114,7 +113,7 @@ func Time(t time.Time) time.Time { return t.UTC().Truncate(time.Millisecond) }
 // the client cannot take a part for the whole, and does not return.
 func (c *Call) Abort(err error) {
 	if c.Context().Err() == nil {
-		c.log.ErrorContext(c.Context(), "an answer was cut short", "route", c.R.Pattern, "error", err)
+		c.front.log.ErrorContext(c.Context(), "an answer was cut short", "route", c.R.Pattern, "error", err)
 	}
 	panic(http.ErrAbortHandler)
 }

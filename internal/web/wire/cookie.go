@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/login"
+	"github.com/doorward-auth/doorward/internal/core/user"
 )
 
 // deviceLifetime is within the 400 days that browsers allow.
@@ -56,6 +57,10 @@ func (c *Call) Device() login.Device { return login.ParseDevice(c.Cookie(deviceC
 
 // SetDevice sets the device cookie.
 func (c *Call) SetDevice(d login.Device) { c.SetCookie(deviceCookie, d.String(), deviceLifetime) }
+
+// Introduce makes the browser known to a user whose password it has just set. A
+// new password voids every device cookie, and strangers could then lock its owner out.
+func (c *Call) Introduce(u *user.User) { c.SetDevice(c.Device().Introduce(c.Tenant(), u)) }
 
 func (c *Call) describe(kind Cookie) *http.Cookie {
 	base := c.Tenant().Base

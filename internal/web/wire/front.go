@@ -28,12 +28,15 @@ type Front struct {
 
 	mux   *http.ServeMux
 	doors []*Door
+	// readingLarge has a place for each large body that may be read.
+	readingLarge chan struct{}
 }
 
 // NewFront returns a Front with no doors. It believes X-Forwarded-For only from
 // the given proxies.
 func NewFront(t *tenant.Tenant, proxies []netip.Prefix, log *slog.Logger) (*Front, error) {
 	f := &Front{tenant: t, proxies: proxies, log: log, origins: http.NewCrossOriginProtection(), mux: http.NewServeMux()}
+	f.readingLarge = make(chan struct{}, largeBodies)
 	for _, origin := range append([]string{Origin(t.Base)}, t.Policy.CORSOrigins...) {
 		if err := f.origins.AddTrustedOrigin(origin); err != nil {
 			return nil, err
@@ -158,7 +161,7 @@ func (rt *route) allowed() string { return strings.Join(slices.Sorted(maps.Keys(
 
 func (d *Door) serve(w http.ResponseWriter, r *http.Request, h Handler) {
 	f := d.front
-	c := &Call{W: w, R: r, Caller: caller.New(f.tenant, d.Name, clientAddress(r, f.proxies), r.UserAgent()), log: f.log}
+	c := &Call{W: w, R: r, Caller: caller.New(f.tenant, d.Name, clientAddress(r, f.proxies), r.UserAgent()), front: f}
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
 	if d.CORS {

@@ -19,8 +19,14 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 )
 
-// MaxBody is the largest request body, in bytes.
-const MaxBody = 1 << 20
+const (
+	// MaxBody is the largest request body, in bytes.
+	MaxBody = 1 << 20
+	// Only largeBodies are read past smallBody at one time, or strangers could fill
+	// the memory with bodies that they never finish. No honest body is large.
+	smallBody   = 32 << 10
+	largeBodies = 16
+)
 
 // ReadJSON fills a struct from the body, which counts as {} if it is empty or null.
 // Unknown fields are ignored. No refusal repeats a value, as it may be a password.
@@ -97,7 +103,17 @@ func parseFields(what, encoded string) (url.Values, error) {
 }
 
 func (c *Call) readBody() ([]byte, error) {
-	body, err := io.ReadAll(http.MaxBytesReader(c.W, c.R.Body, MaxBody))
+	limited := http.MaxBytesReader(c.W, c.R.Body, MaxBody)
+	body, err := io.ReadAll(io.LimitReader(limited, smallBody))
+	if err == nil && len(body) == smallBody {
+		select {
+		case c.front.readingLarge <- struct{}{}:
+			body, err = io.ReadAll(io.MultiReader(bytes.NewReader(body), limited))
+			<-c.front.readingLarge
+		default:
+			return nil, refusal.Busy.Saying("The server is reading too many large bodies. Try again shortly.")
+		}
+	}
 	switch _, tooLarge := errors.AsType[*http.MaxBytesError](err); {
 	case tooLarge:
 		return nil, refusal.BodyTooLarge

@@ -125,7 +125,7 @@ CREATE INDEX challenges_by_expiry ON challenges (tenant_id, expires_at);
 
 CREATE TABLE lockouts (
     tenant_id    {key} NOT NULL,
-    -- A user's id, or "?" and the keyed hash of a name that has no account.
+    -- A user's or a session's id, or "?" and the keyed hash of a name that has no account.
     subject      {key} NOT NULL,
     known_device BOOLEAN NOT NULL,
     round        TEXT NOT NULL,
