@@ -22,8 +22,9 @@ const (
 )
 
 var (
-	errBadHost = errors.New("must have a valid host name")
-	errBadPort = errors.New("must have a port from 1 to 65535")
+	errBadHost  = errors.New("must have a valid host name")
+	errBadPort  = errors.New("must have a port from 1 to 65535")
+	errNotHTTPS = errors.New("must be https unless its host is loopback, or secrets would travel in the clear")
 	// errBadURL replaces the errors of url.Parse, which quote the URL.
 	errBadURL = errors.New("is not a valid URL; in a user name or password, " +
 		"write # / ? % and space as %23 %2F %3F %25 and %20")
@@ -65,7 +66,7 @@ func parseBaseURL(text string) (*url.URL, error) {
 		return nil, err
 	}
 	if u.Scheme == "http" && !IsLoopback(u.Hostname()) {
-		return nil, errors.New("must be https unless its host is loopback, or secrets would travel in the clear")
+		return nil, errNotHTTPS
 	}
 	base := strings.TrimRight(u.EscapedPath(), "/")
 	if base != "" && (path.Clean(base) != base || strings.Trim(base, pathChars) != "") {

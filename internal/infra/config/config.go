@@ -3,7 +3,7 @@
 //
 // All bad settings are reported together, each with its name, the cause and a
 // good example. No error quotes a value, since a secret may have been pasted
-// into any of them. One table, in settings.go, drives both the parsing and
+// into any of them. One table, in settings*.go, drives both the parsing and
 // docs/settings.md.
 package config
 
@@ -41,6 +41,12 @@ type Config struct {
 	SendGridAPIKey string
 	SendGridURL    string
 	MailFrom       mail.Address
+
+	Twilio Twilio
+	// SMSWebhook takes text messages in Twilio's place, and PushWebhook wakes native apps.
+	SMSWebhook, PushWebhook Webhook
+	// GeoIPFile is a database of places in MaxMind's format.
+	GeoIPFile string
 
 	TrustedProxies []netip.Prefix
 	OutboundAllow  []netip.Prefix
@@ -94,6 +100,12 @@ type Policy struct {
 	RegistrationConceal      bool
 	RequireEmailVerification bool
 
+	// EmailSignIn lets a mailed link or code stand in for the password.
+	EmailSignIn bool
+	Risk        RiskMode
+
+	MFA      MFAPolicy
+	Passkeys PasskeyPolicy
 	Session  SessionPolicy
 	Password PasswordPolicy
 	Lockout  LockoutPolicy
@@ -164,6 +176,9 @@ type Limits struct {
 	RefreshSession Rate
 	Reset          Rate
 	ResetIP        Rate
+	// These three limit text messages, and Prompts a user's push prompts and mailed codes.
+	SMSUser, SMSNumber, SMSTenant Rate
+	Prompts                       Rate
 	// Changes limits what a user does to their own account.
 	Changes Rate
 }

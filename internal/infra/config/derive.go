@@ -38,6 +38,8 @@ func (d *draft) derive() {
 	d.Policy.AuditRefreshRetention = min(d.Policy.AuditRefreshRetention, d.Policy.AuditRetention)
 	d.deriveSessions()
 	d.deriveLimits()
+	d.deriveProviders()
+	d.derivePasskeys()
 }
 
 func (d *draft) deriveSessions() {
@@ -59,6 +61,8 @@ func (d *draft) deriveLimits() {
 	}
 	limits.LoginIP.Window = limits.Login.Window
 	limits.ResetIP.Window = limits.Reset.Window
+	limits.SMSNumber.Window = limits.SMSUser.Window
+	limits.SMSTenant.Window = limits.SMSUser.Window
 	limits.RefreshSession = Rate{Max: 60, Window: time.Minute}
 	limits.Changes = Rate{Max: 100, Window: time.Hour}
 	limits.FormRegister = limits.Register
@@ -69,18 +73,13 @@ func (d *draft) deriveLimits() {
 
 // checkCombinations refuses settings that are each good but do not go together.
 func (d *draft) checkCombinations() {
-	need := func(name string, needed bool, why string) {
-		if needed && !d.has(name) {
-			d.refuse(name, errors.New("is needed "+why))
-		}
-	}
 	sendsMail := d.has("SMTP_URL") || d.has("SENDGRID_API_KEY")
 
-	need("TLS_CERT_FILE", d.has("TLS_KEY_FILE"), "with TLS_KEY_FILE")
-	need("TLS_KEY_FILE", d.has("TLS_CERT_FILE"), "with TLS_CERT_FILE")
-	need("MASTER_KEY", d.DatabaseURL != "", "with PostgreSQL, so that every node decrypts with the same key")
-	need("SECRET_KEY", strings.HasPrefix(d.JWTAlgorithm, "HS"), "to sign with "+d.JWTAlgorithm)
-	need("MAIL_FROM", sendsMail && !IsLoopback(d.PublicURL.Hostname()),
+	d.need("TLS_CERT_FILE", d.has("TLS_KEY_FILE"), "with TLS_KEY_FILE")
+	d.need("TLS_KEY_FILE", d.has("TLS_CERT_FILE"), "with TLS_CERT_FILE")
+	d.need("MASTER_KEY", d.DatabaseURL != "", "with PostgreSQL, so that every node decrypts with the same key")
+	d.need("SECRET_KEY", strings.HasPrefix(d.JWTAlgorithm, "HS"), "to sign with "+d.JWTAlgorithm)
+	d.need("MAIL_FROM", sendsMail && !IsLoopback(d.PublicURL.Hostname()),
 		"to send mail, and must be an address that your mail service lets you use")
 
 	if d.has("SMTP_URL") && d.has("SENDGRID_API_KEY") {
@@ -88,5 +87,13 @@ func (d *draft) checkCombinations() {
 	}
 	if d.TLSCertFile != "" && d.PublicURL.Scheme != "https" {
 		d.refuse("PUBLIC_URL", errors.New("must be https when TLS_CERT_FILE is set"))
+	}
+	d.checkProviders()
+	d.checkRPID()
+}
+
+func (d *draft) need(name string, needed bool, why string) {
+	if needed && !d.has(name) {
+		d.refuse(name, errors.New("is needed "+why))
 	}
 }

@@ -176,6 +176,14 @@ func delay(field *time.Duration, u unit, most int) kind {
 	})
 }
 
+func attempts(field *Rate) kind {
+	return number(&field.Max, 1, maxAttempts)
+}
+
+func window(field *Rate) kind {
+	return lifetime(&field.Window, seconds, maxWindow)
+}
+
 // list takes entries separated by commas or spaces. A JSON array of strings
 // works too, which is how Python services write such settings.
 func list[T any](field *[]T, accepts string, parse func(string) (T, error)) kind {

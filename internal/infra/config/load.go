@@ -72,6 +72,8 @@ type draft struct {
 	Config
 	// debug and limitsOn only modify other settings.
 	debug, limitsOn bool
+	// passkeyOrigins are the web's and the apps' together.
+	passkeyOrigins []string
 
 	given    map[string]value
 	problems map[string]error

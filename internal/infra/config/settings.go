@@ -74,7 +74,10 @@ func (d *draft) sections() []section {
 		{"Sessions", d.sessionSettings()},
 		{"Passwords", d.passwordSettings()},
 		{"Lockout", d.lockoutSettings()},
-		{"Rate limits", d.limitSettings()},
+		{"Second factors and risk", d.factorSettings()},
+		{"Text messages and push", d.messageSettings()},
+		{"Passkeys", d.passkeySettings()},
+		{"Rate limits", append(d.limitSettings(), d.factorLimitSettings()...)},
 		{"Logs and audit", d.logSettings()},
 	}
 }
@@ -101,7 +104,7 @@ func (d *draft) serverSettings() []setting {
 		meaning: "Sites and apps (`capacitor://localhost`) that may call the APIs with credentials. Wildcards and `null` are refused.",
 	}, {
 		name: "OUTBOUND_ALLOW", example: "10.1.0.0/16", kind: list(&d.OutboundAllow, "CIDRs or addresses", parseNetwork),
-		meaning: "Private networks that addresses supplied by users may point to. Validated, but without effect in this version, which calls no such address.",
+		meaning: "Private, loopback and other special networks that a browser's push endpoint may point to; all others of these are refused when connecting. Such calls ignore `HTTPS_PROXY`. URLs given in these settings are not restricted.",
 	}, {
 		name: "FORM_API_ENABLED", fallback: "true", kind: boolean(&d.FormAPIEnabled),
 		meaning: "Serve `/api/auth`.",
@@ -239,8 +242,6 @@ func (d *draft) lockoutSettings() []setting {
 
 func (d *draft) limitSettings() []setting {
 	p := &d.Policy.Limits
-	attempts := func(r *Rate) kind { return number(&r.Max, 1, maxAttempts) }
-	window := func(r *Rate) kind { return lifetime(&r.Window, seconds, maxWindow) }
 	return []setting{{
 		name: "RATE_LIMIT_ENABLED", fallback: "true", kind: boolean(&d.limitsOn),
 		meaning: "`false` turns off every limit in this table, for load tests. Lockout stays.",

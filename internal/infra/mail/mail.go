@@ -13,10 +13,10 @@ import (
 	"fmt"
 	"io"
 	"net/url"
-	"path/filepath"
 	"strings"
 
 	"github.com/doorward-auth/doorward/internal/infra/config"
+	"github.com/doorward-auth/doorward/internal/infra/outbox"
 )
 
 // A Message is one mail to one recipient.
@@ -59,12 +59,7 @@ func NewSender(cfg *config.Config, console io.Writer) (Sender, error) {
 	case cfg.SendGridAPIKey != "":
 		return newSendGridSender(from, cfg.SendGridURL, cfg.SendGridAPIKey), nil
 	}
-	// A link is a credential. On a real server the console is a log, which
-	// more people can read than should be able to reset any password.
-	if console == nil || !config.IsLoopback(cfg.PublicURL.Hostname()) {
-		console = io.Discard
-	}
-	return &outbox{origin: from, dir: outboxDir(cfg), console: console}, nil
+	return &outboxSender{origin: from, folder: outbox.New(cfg, console)}, nil
 }
 
 // Describe says where mail goes, for the start-up banner. It shows no secret.
@@ -75,16 +70,8 @@ func Describe(cfg *config.Config) string {
 	case cfg.SendGridAPIKey != "":
 		return "through SendGrid at " + cfg.SendGridURL
 	default:
-		return "written to " + outboxDir(cfg)
+		return "written to " + outbox.Dir(cfg)
 	}
-}
-
-func outboxDir(cfg *config.Config) string {
-	dir := filepath.Join(cfg.DataDir, "outbox")
-	if absolute, err := filepath.Abs(dir); err == nil {
-		return absolute
-	}
-	return dir
 }
 
 func rejected(cause error) error {

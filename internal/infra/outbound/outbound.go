@@ -2,8 +2,8 @@
 // services. A service that is slow, endless or redirects cannot hold a caller,
 // fill its memory or lead its credentials elsewhere.
 //
-// The client is for addresses that the operator configured. It will connect to
-// private networks, so it must not be given an address that a user supplied.
+// NewClient is for addresses that the operator configured, and will connect to
+// private networks. An address that a user supplied needs NewGuardedClient.
 package outbound
 
 import (
@@ -11,6 +11,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/url"
 	"time"
 )
 
@@ -18,6 +19,9 @@ const (
 	connectTimeout = 10 * time.Second
 	// callTimeout covers a whole call, up to the last byte of the answer.
 	callTimeout = 30 * time.Second
+
+	// maxIdleConns matters where users choose the hosts.
+	maxIdleConns = 32
 
 	maxHeaderBytes = 64 << 10
 	maxBodyBytes   = 1 << 20
@@ -30,20 +34,34 @@ var ErrTooLarge = errors.New("the answer is larger than 1 MiB")
 // 1 MiB of an answer, and returns a redirect instead of following it. It
 // honours HTTPS_PROXY and NO_PROXY.
 func NewClient() *http.Client {
+	return newClient(&net.Dialer{Timeout: connectTimeout}, http.ProxyFromEnvironment)
+}
+
+func newClient(dialer *net.Dialer, proxy func(*http.Request) (*url.URL, error)) *http.Client {
 	return &http.Client{
 		Timeout: callTimeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error {
 			return http.ErrUseLastResponse
 		},
 		Transport: limitedTransport{&http.Transport{
-			Proxy:                  http.ProxyFromEnvironment,
-			DialContext:            (&net.Dialer{Timeout: connectTimeout}).DialContext,
+			Proxy:                  proxy,
+			MaxIdleConns:           maxIdleConns,
+			DialContext:            dialer.DialContext,
 			TLSHandshakeTimeout:    connectTimeout,
 			MaxResponseHeaderBytes: maxHeaderBytes,
 			IdleConnTimeout:        90 * time.Second,
 			ForceAttemptHTTP2:      true,
 		}},
 	}
+}
+
+// WithoutURL returns the cause of a failed call. A client's errors quote the
+// URL, whose path or query can be a credential.
+func WithoutURL(err error) error {
+	if urlErr, ok := errors.AsType[*url.Error](err); ok {
+		return urlErr.Err
+	}
+	return err
 }
 
 // limitedTransport counts bytes after decompression, where a small answer can

@@ -1,0 +1,90 @@
+package outbound
+
+import (
+	"errors"
+	"net"
+	"net/http"
+	"net/netip"
+	"slices"
+	"syscall"
+)
+
+// ErrForbidden is why a guarded client does not connect.
+var ErrForbidden = errors.New("the address is not a public one, and OUTBOUND_ALLOW does not list it")
+
+// globalIPv6 holds every public IPv6 address. Outside it lie loopback, private,
+// link-local and multicast ones, and most that carry an IPv4 address.
+var globalIPv6 = netip.MustParsePrefix("2000::/3")
+
+// special are the remaining ranges that lead to no public service.
+var special = []netip.Prefix{
+	netip.MustParsePrefix("0.0.0.0/8"),        // this host
+	netip.MustParsePrefix("10.0.0.0/8"),       // private
+	netip.MustParsePrefix("100.64.0.0/10"),    // carrier-grade NAT
+	netip.MustParsePrefix("127.0.0.0/8"),      // loopback
+	netip.MustParsePrefix("168.63.129.16/32"), // Azure's services for its own machines
+	netip.MustParsePrefix("169.254.0.0/16"),   // link-local, where clouds keep credentials
+	netip.MustParsePrefix("172.16.0.0/12"),    // private
+	netip.MustParsePrefix("192.0.0.0/24"),     // protocol assignments
+	netip.MustParsePrefix("192.0.2.0/24"),     // documentation
+	netip.MustParsePrefix("192.88.99.0/24"),   // 6to4 relays
+	netip.MustParsePrefix("192.168.0.0/16"),   // private
+	netip.MustParsePrefix("198.18.0.0/15"),    // benchmarks
+	netip.MustParsePrefix("198.51.100.0/24"),  // documentation
+	netip.MustParsePrefix("203.0.113.0/24"),   // documentation
+	netip.MustParsePrefix("224.0.0.0/3"),      // multicast, reserved and broadcast
+	netip.MustParsePrefix("2001::/23"),        // protocol assignments, Teredo among them
+	netip.MustParsePrefix("2001:db8::/32"),    // documentation
+	netip.MustParsePrefix("3fff::/20"),        // documentation
+}
+
+var (
+	nat64     = netip.MustParsePrefix("64:ff9b::/96")
+	sixToFour = netip.MustParsePrefix("2002::/16")
+)
+
+// NewGuardedClient returns a client with NewClient's limits, for addresses
+// that users supply. It connects only where Permits says so, and fails with an
+// error that wraps ErrForbidden elsewhere.
+//
+// The check is made on the resolved address as each connection opens, so a
+// name cannot answer one way to the check and another to the call. No proxy is
+// used, since a proxy would resolve the name out of the guard's sight.
+func NewGuardedClient(allow []netip.Prefix) *http.Client {
+	dialer := &net.Dialer{Timeout: connectTimeout, Control: func(_, address string, _ syscall.RawConn) error {
+		if peer, err := netip.ParseAddrPort(address); err != nil || !Permits(allow, peer.Addr()) {
+			return ErrForbidden
+		}
+		return nil
+	}}
+	return newClient(dialer, nil)
+}
+
+// Permits reports whether addr is public, or in allow.
+//
+// An IPv6 address that stands for an IPv4 one is judged as that one: on an
+// IPv6-only network, every IPv4 service is reached through NAT64.
+func Permits(allow []netip.Prefix, addr netip.Addr) bool {
+	// No prefix contains an address that has a zone.
+	addr = addr.WithZone("").Unmap()
+	inner := innerIPv4(addr)
+	public := (inner.Is4() || globalIPv6.Contains(inner)) && !within(special, inner)
+	return public || within(allow, addr) || within(allow, inner)
+}
+
+// innerIPv4 returns the IPv4 address that addr leads to, or else addr.
+func innerIPv4(addr netip.Addr) netip.Addr {
+	raw := addr.As16()
+	switch {
+	case nat64.Contains(addr):
+		return netip.AddrFrom4([4]byte(raw[12:]))
+	case sixToFour.Contains(addr):
+		return netip.AddrFrom4([4]byte(raw[2:6]))
+	default:
+		return addr
+	}
+}
+
+func within(networks []netip.Prefix, addr netip.Addr) bool {
+	return slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(addr) })
+}
