@@ -98,8 +98,8 @@ func twilioError(status, code int) error {
 	}
 	fault, known := twilioFaults[code]
 	if !known {
+		// It may lie in the account, which the operator can put right.
 		fault.reason = "see https://www.twilio.com/docs/errors/" + strconv.Itoa(code)
-		fault.final = status == http.StatusBadRequest
 	}
 	err := fmt.Errorf("sending through Twilio: error %d: %s", code, fault.reason)
 	if fault.final {

@@ -1,0 +1,65 @@
+package outbound
+
+import (
+	"errors"
+	"net/http"
+	"net/http/httptest"
+	"net/netip"
+	"strings"
+	"sync/atomic"
+	"testing"
+)
+
+func expectPermits(t *testing.T, allow []netip.Prefix, want bool, addresses string) {
+	t.Helper()
+	for text := range strings.FieldsSeq(addresses) {
+		if Permits(allow, netip.MustParseAddr(text)) != want {
+			t.Errorf("%s: permitted is %v", text, !want)
+		}
+	}
+}
+
+func TestOnlyPublicAddressesArePermitted(t *testing.T) {
+	expectPermits(t, nil, true, `11.0.0.1 100.128.0.1 172.32.0.1 223.255.255.1 2a00::1
+		::ffff:11.0.0.1 64:ff9b::11.0.0.1 2002:b00:1::1`)
+	expectPermits(t, nil, false, `0.0.0.0 0.1.2.3 10.0.0.1 100.64.0.1 127.0.0.2 169.254.1.1 172.31.255.255 192.0.0.8
+		192.0.2.1 192.168.1.1 198.19.0.1 224.0.0.1 240.0.0.1 255.255.255.255
+		:: ::1 fe80::1 fe80::1%eth0 fec0::1 fd00::1 ff02::1 100::1 2001:db8::1 2001:db8::1%eth0`)
+	if Permits(nil, netip.Addr{}) {
+		t.Error("the zero address is permitted")
+	}
+}
+
+func TestPrivateAddressCannotHideInIPv6(t *testing.T) {
+	expectPermits(t, nil, false, `::ffff:10.0.0.1 ::10.0.0.1 ::ffff:0:10.0.0.1 64:ff9b::10.0.0.1 64:ff9b:1::10.0.0.1
+		2002:a00:1::1 2001:0:b00:1::f5ff:fffe`)
+}
+
+func TestAllowedNetworksArePermittedAndNoOthers(t *testing.T) {
+	allow := []netip.Prefix{netip.MustParsePrefix("10.1.0.0/16"), netip.MustParsePrefix("fd00::/64")}
+	expectPermits(t, allow, true, "10.1.2.3 ::ffff:10.1.2.3 fd00::1 11.0.0.1")
+	expectPermits(t, allow, false, "10.2.0.1 fd01::1 127.0.0.1")
+}
+
+func TestGuardedClientReachesLoopbackOnlyWhenAllowed(t *testing.T) {
+	var calls atomic.Int32
+	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { calls.Add(1) }))
+	defer server.Close()
+
+	for _, url := range []string{server.URL, strings.Replace(server.URL, "127.0.0.1", "localhost", 1)} {
+		calls.Store(0)
+		if _, _, err := fetch(t, NewGuardedClient(nil), url); !errors.Is(err, ErrForbidden) || calls.Load() != 0 {
+			t.Errorf("%s: got %v after %d calls", url, err, calls.Load())
+		}
+		allowed := NewGuardedClient([]netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")})
+		if status, _, err := fetch(t, allowed, url); err != nil || status != http.StatusOK {
+			t.Errorf("%s, allowed: got %d, %v", url, status, err)
+		}
+	}
+}
+
+func TestGuardedClientUsesNoProxy(t *testing.T) {
+	if NewGuardedClient(nil).Transport.(limitedTransport).Proxy != nil {
+		t.Error("a proxy would resolve names out of the guard's sight")
+	}
+}
