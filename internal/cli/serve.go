@@ -10,6 +10,7 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/mail"
+	"github.com/doorward-auth/doorward/internal/infra/sms"
 	"github.com/doorward-auth/doorward/internal/server"
 )
 
@@ -57,7 +58,7 @@ func greet(ctx context.Context, w io.Writer, cfg *config.Config, s *server.Serve
 	fmt.Fprintf(&text, "\nDoorward is listening on %s\n\n", s.Addr())
 	for _, row := range [][2]string{
 		{"Public URL", t.Issuer()}, {"Data", data}, {"Master key", s.MasterKeySource + "; keep a copy, as the data is useless without it"},
-		{"Mail", mail.Describe(cfg)}, {"Registration", registration}, {"API", t.URL("/api/v1/openapi.json")},
+		{"Mail", mail.Describe(cfg)}, {"SMS", describeSMS(cfg)}, {"Registration", registration}, {"API", t.URL("/api/v1/openapi.json")},
 	} {
 		fmt.Fprintf(&text, "  %-13s %s\n", row[0], row[1])
 	}
@@ -68,4 +69,11 @@ func greet(ctx context.Context, w io.Writer, cfg *config.Config, s *server.Serve
 	}
 	_, err = io.WriteString(w, text.String())
 	return err
+}
+
+func describeSMS(cfg *config.Config) string {
+	if !cfg.Policy.MFA.SMSDelivered {
+		return "not offered; set TWILIO_ACCOUNT_SID or SMS_WEBHOOK_URL"
+	}
+	return sms.Describe(cfg)
 }

@@ -31,7 +31,7 @@ func newUser() *cobra.Command {
 			func(*cobra.Command, []string) (account.Update, error) {
 				return account.Update{Disabled: new(false)}, nil
 			}),
-		newUserUnlock(),
+		newUserUnlock(), newUserResetMFA(),
 	)
 	return cmd
 }
@@ -99,12 +99,7 @@ func newUserChange(use, short, done string, describe func(*cobra.Command, []stri
 				if err != nil {
 					return nil, err
 				}
-				u, err := operator.Update(cmd.Context(), id, update)
-				if err == nil && (update.Disabled == nil || *update.Disabled) {
-					// By the time that the command reports, no server takes the old tokens.
-					time.Sleep(revocation.Promise)
-				}
-				return u, err
+				return revoking(operator.Update(cmd.Context(), id, update))
 			})
 		}),
 	}
@@ -119,6 +114,26 @@ func newUserUnlock() *cobra.Command {
 			})
 		}),
 	}
+}
+
+func newUserResetMFA() *cobra.Command {
+	return &cobra.Command{
+		Use: "reset-mfa USER", Short: "Remove a user's second factors and recovery codes, and end their sessions", Args: cobra.ExactArgs(1),
+		RunE: running(func(cmd *cobra.Command, args []string) error {
+			return withUser(cmd, args[0], "Removed the second factors of %s, and ended their sessions.", func(operator *account.Admin, id string) (*user.User, error) {
+				return revoking(operator.ResetMFA(cmd.Context(), id))
+			})
+		}),
+	}
+}
+
+// revoking waits after a change, so that no server takes the old tokens by the time
+// that the command reports.
+func revoking(u *user.User, err error) (*user.User, error) {
+	if err == nil {
+		time.Sleep(revocation.Promise)
+	}
+	return u, err
 }
 
 // withUser changes the user of that name, and reports it.

@@ -23,6 +23,7 @@ type userView struct {
 	Email         string    `json:"email"`
 	EmailVerified bool      `json:"emailVerified"`
 	Roles         []string  `json:"roles"`
+	MFAEnabled    bool      `json:"mfaEnabled"`
 	Disabled      bool      `json:"disabled"`
 	CreatedAt     time.Time `json:"createdAt"`
 	LastLoginAt   time.Time `json:"lastLoginAt,omitzero"`
@@ -30,7 +31,7 @@ type userView struct {
 
 func viewUser(u *user.User) userView {
 	return userView{
-		ID: u.ID, Name: u.Name, Username: u.Username, Email: u.Email, EmailVerified: u.EmailVerified, Roles: u.Roles, Disabled: u.Disabled,
+		ID: u.ID, Name: u.Name, Username: u.Username, Email: u.Email, EmailVerified: u.EmailVerified, Roles: u.Roles, MFAEnabled: u.MFAEnabled, Disabled: u.Disabled,
 		CreatedAt: u.CreatedAt.UTC().Truncate(time.Millisecond), LastLoginAt: u.LastLoginAt,
 	}
 }

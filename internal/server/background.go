@@ -8,7 +8,9 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/challenge"
+	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/lockout"
+	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/revocation"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
@@ -83,6 +85,8 @@ func (c *Core) Sweep(ctx context.Context) (err error) {
 			c.revocations.Sweep(ctx, t),
 			challenge.Sweep(ctx, c.DB, t, c.now()),
 			lockout.Sweep(ctx, c.DB, t, c.now()),
+			login.Sweep(ctx, c.DB, t, c.now()),
+			factor.Sweep(ctx, c.DB, t, c.now()),
 			c.audit.Sweep(ctx, t),
 		)
 	}

@@ -11,16 +11,21 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/lockout"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/notice"
 	"github.com/doorward-auth/doorward/internal/core/revocation"
+	"github.com/doorward-auth/doorward/internal/core/risk"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/config"
+	"github.com/doorward-auth/doorward/internal/infra/geo"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
 	"github.com/doorward-auth/doorward/internal/infra/mail"
 	"github.com/doorward-auth/doorward/internal/infra/password"
+	"github.com/doorward-auth/doorward/internal/infra/push"
+	"github.com/doorward-auth/doorward/internal/infra/sms"
 	"github.com/doorward-auth/doorward/internal/infra/text"
 )
 
@@ -53,6 +58,8 @@ type Core struct {
 
 	catalogue   *text.Catalogue
 	queue       *jobs.Queue
+	places      *geo.DB
+	risk        *risk.Service
 	audit       *audit.Log
 	revocations *revocation.List
 	log         *slog.Logger
@@ -94,14 +101,21 @@ func (c *Core) assemble(cfg *config.Config, opts Options) (err error) {
 	if err != nil {
 		return err
 	}
-	post := notice.NewPost(c.queue, c.Tenants, writer, sender, c.log, c.now)
+	if c.places, err = geo.Open(cfg.GeoIPFile); err != nil {
+		return err
+	}
+	senders := notice.Senders{Mail: sender, SMS: sms.NewSender(cfg, opts.Console), Push: push.NewSender(cfg)}
+	post := notice.NewPost(c.queue, c.Tenants, writer, senders, c.log, c.now)
 
 	c.Hasher = password.NewHasher(password.Options{Scheme: cfg.PasswordHash, Workers: cfg.PasswordHashWorkers, Cheap: opts.CheapHashes})
 	c.audit = audit.New(c.DB, c.log, c.now)
 	c.revocations = revocation.New(c.DB, c.now)
-	c.Sessions = session.New(c.DB, c.revocations, c.audit, post, c.now)
-	c.Logins = login.New(c.DB, lockout.New(c.DB, c.audit, post, c.now), c.Hasher, c.Sessions, c.audit, c.now)
-	c.Accounts = account.New(c.DB, c.Hasher, c.Logins, c.Sessions, c.audit, post, c.now)
+	c.Sessions = session.New(c.DB, c.revocations, c.places, c.audit, post, c.now)
+	guard := lockout.New(c.DB, c.audit, post, c.now)
+	factors := factor.New(guard, c.places, c.audit, post, c.now)
+	c.risk = risk.New(c.places, c.audit, c.now)
+	c.Logins = login.New(c.DB, guard, c.Hasher, factors, c.risk, c.Sessions, c.audit, post, c.now)
+	c.Accounts = account.New(c.DB, c.Hasher, c.Logins, factors, c.Sessions, c.audit, post, c.now)
 	return nil
 }
 
@@ -111,5 +125,5 @@ func (c *Core) Tenant() *tenant.Tenant { return c.Tenants.Default() }
 // Close writes what was held back for a batch, and closes the database.
 func (c *Core) Close(ctx context.Context) error {
 	ctx = context.WithoutCancel(ctx)
-	return errors.Join(c.Sessions.FlushActivity(ctx), c.audit.Flush(ctx), c.DB.Close())
+	return errors.Join(c.Sessions.FlushActivity(ctx), c.audit.Flush(ctx), c.places.Close(), c.DB.Close())
 }

@@ -101,6 +101,7 @@ func (s *Server) Serve(ctx context.Context) (err error) {
 
 func (s *Server) drain(ctx context.Context) error {
 	s.log.InfoContext(ctx, "draining")
+	s.Logins.StopWaiting()
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 	defer cancel()
 	if err := s.http.Shutdown(ctx); err != nil {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/notice"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
@@ -26,6 +27,7 @@ type Service struct {
 	db       *db.DB
 	hasher   *password.Hasher
 	logins   *login.Service
+	factors  *factor.Service
 	sessions *session.Service
 	audit    *audit.Log
 	post     *notice.Post
@@ -36,9 +38,10 @@ type Service struct {
 }
 
 // New returns a Service.
-func New(d *db.DB, hasher *password.Hasher, logins *login.Service, sessions *session.Service, log *audit.Log, post *notice.Post, now func() time.Time) *Service {
+func New(d *db.DB, hasher *password.Hasher, logins *login.Service, factors *factor.Service, sessions *session.Service,
+	log *audit.Log, post *notice.Post, now func() time.Time) *Service {
 	return &Service{
-		db: d, hasher: hasher, logins: logins, sessions: sessions, audit: log, post: post, now: now, started: now(),
+		db: d, hasher: hasher, logins: logins, factors: factors, sessions: sessions, audit: log, post: post, now: now, started: now(),
 		registrations: limit.NewCounter(now), mailsPerAddress: limit.NewCounter(now), mailsPerSource: limit.NewCounter(now),
 		changes: limit.NewCounter(now),
 	}
@@ -53,22 +56,67 @@ func (s *Service) Me(ctx context.Context, t *tenant.Tenant, id session.Identity)
 	return u, err
 }
 
-// asSelf runs a change to the principal's own account, with their user locked,
-// and records it.
-func (s *Service) asSelf(ctx context.Context, c caller.Caller, p session.Principal, kind audit.Type, change func(context.Context, *db.Tx, *user.User) error) (u *user.User, err error) {
-	// Each change is kept in the audit trail for a year.
+// holding runs a change to the principal's own account, with their user locked.
+func holding[T any](ctx context.Context, s *Service, c caller.Caller, p session.Principal, change func(context.Context, *db.Tx, *user.User) (T, error)) (result T, err error) {
+	// Each change is kept in the audit trail for a year. Sessions are counted apart, so
+	// that the thief of one cannot keep the owner from changing the password.
 	rate := c.Tenant.Policy.Limits.Changes
-	if wait := s.changes.Spend(rate, p.User.ID); wait > 0 {
-		return nil, refusal.Limited("change", rate, wait)
+	if wait := s.changes.Spend(rate, p.SessionID); wait > 0 {
+		return result, refusal.Limited("change", rate, wait)
 	}
 	err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
-		if u, err = s.sessions.Hold(ctx, tx, c.Tenant, p); err != nil {
-			return err
+		u, err := s.sessions.Hold(ctx, tx, c.Tenant, p)
+		if err == nil {
+			result, err = change(ctx, tx, u)
 		}
-		if err := change(ctx, tx, u); err != nil {
-			return err
-		}
-		return s.audit.Record(ctx, tx, c, audit.Event{Type: kind, UserID: u.ID, SessionID: p.SessionID})
+		return err
 	})
-	return u, err
+	return result, err
+}
+
+// inPerson is holding for a change that needs the owner at the keyboard.
+func inPerson[T any](ctx context.Context, s *Service, c caller.Caller, p session.Principal, currentPassword string,
+	change func(context.Context, *db.Tx, *user.User) (T, error)) (nothing T, err error) {
+	if err := s.logins.ConfirmPresence(ctx, c, p, currentPassword); err != nil {
+		return nothing, err
+	}
+	return holding(ctx, s, c, p, change)
+}
+
+// asSelf is holding for a change that has one audit event, and returns the user.
+func (s *Service) asSelf(ctx context.Context, c caller.Caller, p session.Principal, kind audit.Type, change func(context.Context, *db.Tx, *user.User) error) (*user.User, error) {
+	return holding(ctx, s, c, p, func(ctx context.Context, tx *db.Tx, u *user.User) (*user.User, error) {
+		if err := change(ctx, tx, u); err != nil {
+			return nil, err
+		}
+		return u, s.audit.Record(ctx, tx, c, audit.Event{Type: kind, UserID: u.ID, SessionID: p.SessionID})
+	})
+}
+
+// shutOut leaves a locked user no session but the one to keep, no sign-in under way
+// and no trusted device.
+func (s *Service) shutOut(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User, keepSession string) error {
+	if err := s.sessions.EndAll(ctx, tx, t, u.ID, keepSession); err != nil {
+		return err
+	}
+	if err := login.Abandon(ctx, tx, t, u.ID); err != nil {
+		return err
+	}
+	return factor.DistrustAll(ctx, tx, t, u.ID)
+}
+
+// LogoutAll signs the principal's user out everywhere. That is what people do about a
+// lost device, so none stays trusted either.
+func (s *Service) LogoutAll(ctx context.Context, c caller.Caller, p session.Principal) error {
+	// No limit applies, which a thief could use up.
+	return s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+		u, err := s.sessions.Hold(ctx, tx, c.Tenant, p)
+		if err == nil {
+			err = s.shutOut(ctx, tx, c.Tenant, u, "")
+		}
+		if err != nil {
+			return err
+		}
+		return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.LoggedOutAll, UserID: u.ID, SessionID: p.SessionID})
+	})
 }

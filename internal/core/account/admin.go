@@ -130,6 +130,9 @@ func (a *Admin) Unlock(ctx context.Context, id string) (*user.User, error) {
 		if err := lockout.Clear(ctx, tx, a.caller.Tenant, u.ID); err != nil {
 			return err
 		}
+		if err := lockout.ClearCodes(ctx, tx, a.caller.Tenant, u.ID); err != nil {
+			return err
+		}
 		return a.record(ctx, tx, audit.AdminUnlockedUser, u, "")
 	})
 }

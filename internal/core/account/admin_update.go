@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
@@ -108,9 +109,9 @@ func (a *Admin) followUp(ctx context.Context, tx *db.Tx, before, u *user.User) e
 			return err
 		}
 	}
-	// Whoever could not sign in now does not stay signed in either.
-	if u.CanSignIn(t) != nil {
-		if err := a.s.sessions.EndAll(ctx, tx, t, u.ID, ""); err != nil {
+	// Whoever could not sign in now, or not as they did, does not stay signed in either.
+	if u.CanSignIn(t) != nil || factor.Required(t, u) && !factor.Required(t, before) && !u.MFAEnabled {
+		if err := a.s.shutOut(ctx, tx, t, u, ""); err != nil {
 			return err
 		}
 	}

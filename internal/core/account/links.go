@@ -8,6 +8,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/challenge"
+	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/notice"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
@@ -30,6 +31,7 @@ var (
 	verifyLink      = link{challenge.VerifyEmail, notice.VerifyEmail, 24 * time.Hour}
 	changeEmailLink = link{challenge.ChangeEmail, notice.ConfirmNewEmail, 24 * time.Hour}
 	resetLink       = link{challenge.ResetPassword, notice.ResetPassword, time.Hour}
+	signInLink      = link{challenge.SignIn, notice.SignInLink, 15 * time.Minute}
 )
 
 // sendLink mails a link for a locked user. It replaces earlier links of its kind,
@@ -80,26 +82,18 @@ func (s *Service) requestLink(ctx context.Context, c caller.Caller, l link, kind
 	})
 }
 
-// redeem spends a challenge, and returns it with its user locked.
-func (s *Service) redeem(ctx context.Context, tx *db.Tx, t *tenant.Tenant, secret string, found challenge.Challenge) (*user.User, error) {
-	u, err := user.Lock(ctx, tx, t, found.UserID)
-	if errors.Is(err, user.ErrNotFound) {
-		return nil, refusal.InvalidLink
+// RequestSignInLink mails a link that stands in for the password, if the address has
+// an account.
+func (s *Service) RequestSignInLink(ctx context.Context, c caller.Caller, email string) error {
+	if err := login.CheckMailAllowed(c.Tenant); err != nil {
+		return err
 	}
-	if err != nil {
-		return nil, err
-	}
-	// Whatever voids or spends a challenge holds its user's lock, so this look is
-	// final.
-	if found, err = challenge.Find(ctx, tx, t, secret, s.now(), found.Purpose); err != nil {
-		return nil, err
-	}
-	return u, found.Spend(ctx, tx, t, s.now())
+	return s.requestLink(ctx, c, signInLink, audit.SignInLinkRequested, email, func(*user.User) bool { return true })
 }
 
 // voidLinks withdraws every link that is still open for a locked user.
 func voidLinks(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
-	return challenge.Void(ctx, tx, t, u.ID, challenge.VerifyEmail, challenge.ChangeEmail, challenge.ResetPassword)
+	return challenge.Void(ctx, tx, t, u.ID, challenge.VerifyEmail, challenge.ChangeEmail, challenge.ResetPassword, challenge.SignIn, challenge.Disown)
 }
 
 // countMail keeps the server from being used to fill one inbox, or many.

@@ -33,12 +33,12 @@ func (s *Service) PeekReset(ctx context.Context, t *tenant.Tenant, secret string
 func (s *Service) ResetPassword(ctx context.Context, c caller.Caller, secret, newPassword string) (u *user.User, err error) {
 	found, err := challenge.Find(ctx, s.db, c.Tenant, secret, s.now(), challenge.ResetPassword)
 	if err == nil {
-		u, err = s.reset(ctx, c, secret, found, newPassword)
+		u, err = s.reset(ctx, c, found, newPassword)
 	}
 	return u, s.audit.Refused(ctx, c, audit.Event{Type: audit.ResetFailed, UserID: found.UserID}, err)
 }
 
-func (s *Service) reset(ctx context.Context, c caller.Caller, secret string, found challenge.Challenge, newPassword string) (*user.User, error) {
+func (s *Service) reset(ctx context.Context, c caller.Caller, found challenge.Challenge, newPassword string) (*user.User, error) {
 	u, err := user.ByID(ctx, s.db, c.Tenant, found.UserID)
 	if err != nil {
 		return nil, err
@@ -48,13 +48,10 @@ func (s *Service) reset(ctx context.Context, c caller.Caller, secret string, fou
 		return nil, err
 	}
 	err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
-		if u, err = s.redeem(ctx, tx, c.Tenant, secret, found); err != nil {
+		if u, err = found.Redeem(ctx, tx, c.Tenant, s.now()); err != nil {
 			return err
 		}
-		// Reading the mail proves the address. If a squatter had registered it, their
-		// password, sessions and pending change of address all end here.
-		u.EmailVerified = true
-		if err := u.Save(ctx, tx, c.Tenant); err != nil {
+		if err := s.logins.ProveAddress(ctx, tx, c.Tenant, u); err != nil {
 			return err
 		}
 		if err := s.replacePassword(ctx, tx, c, u, hash, ""); err != nil {
@@ -65,11 +62,14 @@ func (s *Service) reset(ctx context.Context, c caller.Caller, secret string, fou
 	return u, err
 }
 
-// ChangePassword replaces the principal's password, ends their other sessions, and
+// ChangePassword sets the principal's password, ends their other sessions, and
 // returns them as they are now.
 func (s *Service) ChangePassword(ctx context.Context, c caller.Caller, p session.Principal, current, newPassword string) (*user.User, error) {
+	if current == "" && p.User.HasPassword() {
+		return nil, refusal.Invalid("currentPassword", "is required")
+	}
 	// The history comes after the current password, or it would answer guesses.
-	if err := s.logins.ConfirmPassword(ctx, c, p, current); err != nil {
+	if err := s.logins.ConfirmPresence(ctx, c, p, current); err != nil {
 		return nil, err
 	}
 	hash, err := s.hashReplacement(ctx, c.Tenant, p.User, "newPassword", newPassword)
@@ -91,10 +91,10 @@ func (s *Service) replacePassword(ctx context.Context, tx *db.Tx, c caller.Calle
 	if err := u.SetPassword(ctx, tx, t, hash); err != nil {
 		return err
 	}
-	if err := s.sessions.EndAll(ctx, tx, t, u.ID, keepSession); err != nil {
+	if err := s.shutOut(ctx, tx, t, u, keepSession); err != nil {
 		return err
 	}
-	if err := challenge.Void(ctx, tx, t, u.ID, challenge.ResetPassword); err != nil {
+	if err := challenge.Void(ctx, tx, t, u.ID, challenge.ResetPassword, challenge.SignIn); err != nil {
 		return err
 	}
 	if err := lockout.Clear(ctx, tx, t, u.ID); err != nil {

@@ -6,6 +6,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/challenge"
+	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/notice"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
@@ -36,7 +37,7 @@ func (s *Service) VerifyEmail(ctx context.Context, c caller.Caller, secret strin
 	found, err := s.findVerification(ctx, c.Tenant, secret)
 	if err == nil {
 		err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
-			if u, err = s.redeem(ctx, tx, c.Tenant, secret, found); err != nil {
+			if u, err = found.Redeem(ctx, tx, c.Tenant, s.now()); err != nil {
 				return err
 			}
 			event := audit.Event{Type: audit.EmailVerified, UserID: u.ID}
@@ -77,5 +78,8 @@ func (s *Service) moveAddress(ctx context.Context, tx *db.Tx, c caller.Caller, u
 		return err
 	}
 	u.SetEmail(email)
+	if err := login.Abandon(ctx, tx, c.Tenant, u.ID); err != nil {
+		return err
+	}
 	return voidLinks(ctx, tx, c.Tenant, u)
 }

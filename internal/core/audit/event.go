@@ -16,6 +16,22 @@ const (
 	ReauthenticateFailed Type = "reauthentication.failed"
 	AccountLocked        Type = "account.locked"
 
+	LoginChallenged     Type = "login.challenged"
+	RiskDetected        Type = "risk.detected"
+	SignInDisowned      Type = "login.disowned"
+	SignInLinkRequested Type = "login.link_requested"
+	StepSent            Type = "mfa.sent"
+	StepFailed          Type = "mfa.failed"
+	PushApproved        Type = "mfa.push_approved"
+	PushDenied          Type = "mfa.push_denied"
+
+	FactorAdded          Type = "mfa.factor_added"
+	FactorRemoved        Type = "mfa.factor_removed"
+	RecoveryCodesRenewed Type = "mfa.recovery_codes_renewed"
+	PasskeyChanged       Type = "mfa.passkey_changed"
+	DeviceTrusted        Type = "mfa.device_trusted"
+	DeviceDistrusted     Type = "mfa.device_distrusted"
+
 	TokenRefreshed Type = "refresh.succeeded"
 	RefreshFailed  Type = "refresh.failed"
 	TokenReplayed  Type = "refresh.replayed"
@@ -45,6 +61,7 @@ const (
 	AdminEnabledUser  Type = "admin.user_enabled"
 	AdminUnlockedUser Type = "admin.user_unlocked"
 	AdminDeletedUser  Type = "admin.user_deleted"
+	AdminResetMFA     Type = "admin.mfa_reset"
 	AdminRefused      Type = "admin.refused"
 )
 

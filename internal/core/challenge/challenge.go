@@ -1,20 +1,18 @@
 // Package challenge owns everything that works once: the tokens and codes in
-// mails, and CAPTCHA solutions. Only keyed hashes of them are stored.
+// mails and text messages, what passkeys sign, and CAPTCHA solutions. Only keyed hashes of them are stored.
 package challenge
 
 import (
+	"cmp"
 	"context"
-	"encoding/base32"
 	"errors"
 	"slices"
 	"strings"
 	"time"
-	"unicode"
-
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/keys"
 )
@@ -27,7 +25,16 @@ const (
 	VerifyEmail   Purpose = "verify_email"
 	ChangeEmail   Purpose = "change_email"
 	ResetPassword Purpose = "reset_password"
+	SignIn        Purpose = "sign_in"
+	Disown        Purpose = "disown"
 	Captcha       Purpose = "captcha"
+
+	MailedCode Purpose = "mailed_code"
+	TextedCode Purpose = "texted_code"
+
+	PasskeyEnrolment Purpose = "passkey_enrolment"
+	PasskeySignIn    Purpose = "passkey_sign_in"
+	PasskeyStep      Purpose = "passkey_step"
 )
 
 const (
@@ -35,8 +42,6 @@ const (
 	// remembered is how long after its end a mailed challenge is kept, to tell
 	// its holder that it has expired or was used.
 	remembered = 7 * 24 * time.Hour
-	// crockford is the base 32 alphabet without the letters that look like digits.
-	crockford = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 )
 
 // Challenge asks a user to prove that they read the mail sent to Email.
@@ -60,12 +65,12 @@ type Secret struct {
 
 // Issue stores a challenge and returns its answer.
 func Issue(ctx context.Context, tx *db.Tx, t *tenant.Tenant, c Challenge) (Secret, error) {
-	token, code := keys.NewToken(), base32.NewEncoding(crockford).EncodeToString(keys.Random(10))
+	token, code := keys.NewToken(), NewCode(4)
 	err := tx.Exec(ctx, `
 		INSERT INTO challenges (token_hash, code_hash, tenant_id, purpose, user_id, email, expires_at)
 		VALUES ($1, $2, $3, $4, $5, $6, $7)`,
 		tokenHash(t, token), codeHash(t, code), t.ID, string(c.Purpose), c.UserID, c.Email, c.ExpiresAt)
-	return Secret{Token: token, Code: code[:4] + "-" + code[4:8] + "-" + code[8:12] + "-" + code[12:]}, err
+	return Secret{Token: token, Code: code}, err
 }
 
 // Find returns the open challenge that a token or code answers, and spends
@@ -92,6 +97,24 @@ func Find(ctx context.Context, r db.Reader, t *tenant.Tenant, secret string, now
 		return c, refusal.LinkExpired
 	}
 	return c, nil
+}
+
+// Redeem spends a challenge that Find returned, and returns its user locked.
+func (c Challenge) Redeem(ctx context.Context, tx *db.Tx, t *tenant.Tenant, now time.Time) (*user.User, error) {
+	u, err := user.Lock(ctx, tx, t, c.UserID)
+	if errors.Is(err, user.ErrNotFound) {
+		return nil, refusal.InvalidLink
+	}
+	if err != nil {
+		return nil, err
+	}
+	// Whatever voids or spends a challenge holds its user's lock, so this look is final.
+	var stands bool
+	err = tx.Get(ctx, `SELECT EXISTS (SELECT 1 FROM challenges WHERE tenant_id = $1 AND token_hash = $2)`, t.ID, c.tokenHash).Scan(&stands)
+	if err != nil || !stands {
+		return nil, cmp.Or(err, error(refusal.InvalidLink))
+	}
+	return u, c.Spend(ctx, tx, t, now)
 }
 
 // Spend uses a challenge up. Of any number of callers, one succeeds.
@@ -133,18 +156,4 @@ func Sweep(ctx context.Context, d *db.DB, t *tenant.Tenant, now time.Time) error
 
 func tokenHash(t *tenant.Tenant, token string) []byte { return t.Keys.MAC("challenge token", token) }
 
-// codeHash hashes a code however it was typed: in any case, with or without its
-// dashes, and with O, I or L for 0 and 1.
-func codeHash(t *tenant.Tenant, code string) []byte {
-	return t.Keys.MAC("challenge code", strings.Map(func(r rune) rune {
-		switch r = unicode.ToUpper(r); {
-		case r == 'O':
-			return '0'
-		case r == 'I' || r == 'L':
-			return '1'
-		case unicode.IsLetter(r) || unicode.IsDigit(r):
-			return r
-		}
-		return -1
-	}, norm.NFKC.String(code)))
-}
+func codeHash(t *tenant.Tenant, code string) []byte { return t.Keys.MAC("challenge code", Fold(code)) }

@@ -60,6 +60,12 @@ func Clear(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) erro
 	return tx.Exec(ctx, `DELETE FROM lockouts WHERE tenant_id = $1 AND subject = $2`, t.ID, userID)
 }
 
+// Forgive sets the counts of a user, or of a session, to zero. A lock that strangers
+// have run into stays.
+func Forgive(ctx context.Context, tx *db.Tx, t *tenant.Tenant, subject string) error {
+	return tx.Exec(ctx, `DELETE FROM lockouts WHERE tenant_id = $1 AND subject = $2 AND NOT locked`, t.ID, subject)
+}
+
 // lockSubject makes the verdicts on one subject take turns across all nodes.
 func lockSubject(ctx context.Context, tx *db.Tx, t *tenant.Tenant, subject string) error {
 	return tx.Lock(ctx, "lockout "+t.ID+" "+subject)

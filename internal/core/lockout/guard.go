@@ -1,4 +1,4 @@
-// Package lockout decides whether a password may be checked at all. It owns the
+// Package lockout decides whether a password or a code may be checked at all. It owns the
 // counts of failures that lead to the CAPTCHA and the lock, and the limits per
 // address.
 //

@@ -36,17 +36,15 @@ func (t *Turn) Leave() {
 	t.leaves = nil
 }
 
-// Pass records a right password, if tx commits: the account's counts go to zero.
-// A lock that strangers have run into stays.
-func (t *Turn) Pass(ctx context.Context, tx *db.Tx) error {
+// Pass confirms that a right password counts, and returns how many wrong ones came
+// before it. They stand until Forgive, so that a sign-in which stops at its second
+// step cannot wipe them.
+func (t *Turn) Pass(ctx context.Context, tx *db.Tx) (failures int, err error) {
 	c, err := t.lockAndRead(ctx, tx)
-	if err != nil {
-		return err
+	if err == nil && (c.locked || t.owesCaptcha(c)) {
+		err = ErrOvertaken
 	}
-	if c.locked || t.owesCaptcha(c) {
-		return ErrOvertaken
-	}
-	return tx.Exec(ctx, `DELETE FROM lockouts WHERE tenant_id = $1 AND subject = $2 AND NOT locked`, t.caller.Tenant.ID, t.subject)
+	return c.failures, err
 }
 
 // Fail records a wrong password and returns the refusal to answer with.

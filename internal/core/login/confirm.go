@@ -13,7 +13,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
-// recent is how long a sign-in stands in for the password.
+// recent is how long a sign-in shows that the owner is present.
 const recent = 5 * time.Minute
 
 // ConfirmPassword checks the password of someone who is signed in. Failures count,
@@ -40,8 +40,10 @@ func (s *Service) ConfirmPassword(ctx context.Context, c caller.Caller, p sessio
 		return turn.Fail(ctx)
 	}
 	err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
-		_, err := s.accept(ctx, tx, c.Tenant, turn, p.User)
-		return err
+		if _, _, err := s.accept(ctx, tx, c.Tenant, turn, p.User); err != nil {
+			return err
+		}
+		return lockout.Forgive(ctx, tx, c.Tenant, p.SessionID)
 	})
 	if errors.Is(err, lockout.ErrOvertaken) || errors.Is(err, errStale) {
 		return turn.Fail(ctx)
@@ -50,14 +52,22 @@ func (s *Service) ConfirmPassword(ctx context.Context, c caller.Caller, p sessio
 }
 
 // ConfirmPresence makes sure that the owner is at the keyboard, before a change
-// that could cost them the account: by their password if one is given, and
-// otherwise by a sign-in a moment ago.
+// that could cost them the account: by a sign-in a moment ago or, where that is all
+// that a sign-in would ask for, by their password. One that is given must be right.
 func (s *Service) ConfirmPresence(ctx context.Context, c caller.Caller, p session.Principal, password string) error {
-	if password != "" {
-		return s.ConfirmPassword(ctx, c, p, password)
-	}
-	if s.now().Sub(p.SignedInAt) > recent {
+	if !s.SignedInRecently(p) && (password == "" || !PasswordIsEnough(p.User)) {
 		return refusal.Reauthenticate
 	}
-	return nil
+	if password == "" {
+		return nil
+	}
+	return s.ConfirmPassword(ctx, c, p, password)
 }
+
+// SignedInRecently reports whether the principal's sign-in still shows presence.
+func (s *Service) SignedInRecently(p session.Principal) bool {
+	return s.now().Sub(p.SignedInAt) <= recent
+}
+
+// PasswordIsEnough reports whether u can show presence without signing in again.
+func PasswordIsEnough(u *user.User) bool { return u.HasPassword() && !u.MFAEnabled }

@@ -1,20 +1,25 @@
 // Package login is the one way in. Every door hands its sign-ins to it, and it
-// alone begins sessions, so no door can skip a step: limits, password, account
-// state, session, audit.
+// alone begins sessions, so no door can skip a step: limits, first step, account
+// state, risk, second step, session, audit.
+//
+// The first steps are in password.go, passkey.go and mail.go, and each ends in
+// proceed. The second steps are in step.go and approval.go, and each ends in advance.
 package login
 
 import (
-	"cmp"
 	"context"
-	"errors"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
-	"github.com/doorward-auth/doorward/internal/core/captcha"
+	"github.com/doorward-auth/doorward/internal/core/challenge"
+	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/lockout"
+	"github.com/doorward-auth/doorward/internal/core/notice"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/risk"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
@@ -22,161 +27,207 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/password"
 )
 
-// errStale reports that the password was changed, or its account deleted, while
-// it was being checked.
-var errStale = errors.New("the password that was checked is no longer the account's")
+// The values of the amr claim. All but amrMail are from RFC 8176.
+const (
+	amrPassword = "pwd"
+	amrMail     = "email"
+	amrKey      = "pop"
+	amrPerson   = "user"
+	amrMFA      = "mfa"
+)
+
+// DisownWithin is how long the "this wasn't me" link is good.
+const DisownWithin = 7 * 24 * time.Hour
 
 // Service signs people in.
 type Service struct {
 	db       *db.DB
 	guard    *lockout.Guard
 	hasher   *password.Hasher
+	factors  *factor.Service
+	risk     *risk.Service
 	sessions *session.Service
 	audit    *audit.Log
+	post     *notice.Post
 	now      func() time.Time
+
+	waiting waitingRoom
 }
 
 // New returns a Service.
-func New(d *db.DB, guard *lockout.Guard, hasher *password.Hasher, sessions *session.Service, log *audit.Log, now func() time.Time) *Service {
-	return &Service{db: d, guard: guard, hasher: hasher, sessions: sessions, audit: log, now: now}
+func New(d *db.DB, guard *lockout.Guard, hasher *password.Hasher, factors *factor.Service, risks *risk.Service,
+	sessions *session.Service, log *audit.Log, post *notice.Post, now func() time.Time) *Service {
+	return &Service{db: d, guard: guard, hasher: hasher, factors: factors, risk: risks, sessions: sessions, audit: log, post: post, now: now}
 }
 
-// Request is an attempt to sign in with a password.
-type Request struct {
-	// Login is an address or a username.
-	Login    string
-	Password string
-	Captcha  string
-	Device   Device
-	session.Options
+// Client is what a browser or an app has kept from earlier sign-ins.
+type Client struct {
+	Device Device
+	// Trust has tokens that spare it the second step, one for each account.
+	Trust []string
+	// Browser ties a sign-in on the pages, whose challenge is in an address, to the
+	// browser that began it.
+	Browser string
 }
 
-// Result is a completed sign-in.
+// Result is either a Step that is owed, or a completed sign-in.
 type Result struct {
+	Step *Step
+
 	User *user.User
 	session.Grant
-	// Device is the browser's new device cookie.
+	// Device is the browser's new device cookie, and Trust a new token for Client.Trust.
 	Device Device
+	Trust  string
+	// RecoveryCodes come with a factor that was set up on the way in.
+	RecoveryCodes []string
+	// OfferMFA marks the first sign-in of someone who signed up, and has no factor.
+	OfferMFA bool
 }
 
-// WithPassword signs a user in. Until the password has proved right, neither the
-// answer nor the time it takes says whether the account exists.
-func (s *Service) WithPassword(ctx context.Context, c caller.Caller, r Request) (Result, error) {
-	if err := r.validate(); err != nil {
-		return Result{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LoginFailed}, err)
-	}
-	attempt, err := s.identify(ctx, c, r)
-	if err != nil {
-		return Result{}, err
-	}
-	turn, err := s.guard.Enter(ctx, c, attempt)
-	if err != nil {
-		return Result{}, err
-	}
-	defer turn.Leave()
+// Step is what a sign-in needs next.
+type Step struct {
+	// ChallengeID is a secret: whoever has it has passed the first step.
+	ChallengeID string
+	Methods     []factor.Method
+	// Enrol says that one of the methods must be set up.
+	Enrol     bool
+	ExpiresAt time.Time
+	// Browser is for Client.Browser, if the door needs that.
+	Browser string
+}
 
-	right, rehashed, err := s.checkPassword(ctx, c.Tenant, attempt.User, r.Password)
+// firstStep is what a first step hands on.
+type firstStep struct {
+	amr     []string
+	client  Client
+	options session.Options
+	// failures is how many wrong passwords came before it.
+	failures int
+}
+
+// proceed takes a locked user who has passed a first step as far as they can go.
+func (s *Service) proceed(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, first firstStep) (Result, error) {
+	t := c.Tenant
+	if err := u.CanSignIn(t); err != nil {
+		return Result{}, err
+	}
+	a := newAttempt(u, first)
+	var err error
+	a.risk, err = s.risk.Assess(ctx, tx, c, u, risk.Facts{KnownBrowser: first.client.Device.KnownTo(t, u), Failures: first.failures})
 	if err != nil {
 		return Result{}, err
 	}
-	if !right {
-		return Result{}, turn.Fail(ctx)
+	if u.MFAEnabled && a.risk.Outcome != risk.StepUp {
+		if a.trusted, err = s.factors.Trusts(ctx, tx, t, u, first.client.Trust); err != nil {
+			return Result{}, err
+		}
 	}
+	return s.advance(ctx, tx, c, u, a, first.client)
+}
 
-	var result Result
-	err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
-		u, err := s.accept(ctx, tx, c.Tenant, turn, attempt.User)
-		if err == nil && rehashed != "" {
-			err = u.Rehash(ctx, tx, c.Tenant, rehashed)
+// advance asks for the next step, or signs the user in if none is owed.
+func (s *Service) advance(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, a *attempt, client Client) (Result, error) {
+	step, err := owed(ctx, tx, c.Tenant, u, a)
+	switch {
+	case err != nil:
+		return Result{}, err
+	case step != nil:
+		return Result{Step: step}, s.ask(ctx, tx, c, u, a, client, step)
+	}
+	return s.admit(ctx, tx, c, u, a, client)
+}
+
+// owed returns the step that an attempt lacks, or nil. It is asked anew each time,
+// since the user's factors and roles can change while a sign-in waits.
+func owed(ctx context.Context, r db.Reader, t *tenant.Tenant, u *user.User, a *attempt) (*Step, error) {
+	switch {
+	case slices.Contains(a.amr, amrMFA), a.trusted:
+		return nil, nil
+	case u.MFAEnabled:
+		methods, err := factor.Methods(ctx, r, t, u.ID)
+		return &Step{Methods: methods}, err
+	// This comes before enrolment, or a thief would enrol their way past it.
+	case a.risk.Outcome == risk.StepUp && !slices.Contains(a.amr, amrMail):
+		return &Step{Methods: []factor.Method{factor.Email}}, nil
+	case factor.Required(t, u):
+		return &Step{Methods: factor.Enrollable(t), Enrol: true}, nil
+	}
+	return nil, nil
+}
+
+// admit begins the session of a locked user who owes nothing.
+func (s *Service) admit(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, a *attempt, client Client) (result Result, err error) {
+	t := c.Tenant
+	if !u.IsAdmin() {
+		a.options.Scope = ""
+	}
+	result = Result{User: u, Device: client.Device.Introduce(t, u), OfferMFA: u.SelfRegistered && u.LastLoginAt.IsZero() && !u.MFAEnabled}
+	if result.Grant, err = s.sessions.Begin(ctx, tx, c, u, a.amr, a.options); err != nil {
+		return Result{}, err
+	}
+	for _, record := range []func() error{
+		func() error { return a.end(ctx, tx, t) },
+		func() error { return lockout.Forgive(ctx, tx, t, u.ID) },
+		func() error { return u.NoteLogin(ctx, tx, t, s.now(), c.Address()) },
+		func() error { return s.risk.Remember(ctx, tx, c, u) },
+		func() error { return s.alert(ctx, tx, c, u, a.risk) },
+	} {
+		if err := record(); err != nil {
+			return Result{}, err
 		}
-		if err == nil {
-			result, err = s.admit(ctx, tx, c, u, r)
-		}
+	}
+	return result, s.audit.Record(ctx, tx, c, audit.Event{Type: audit.LoginSucceeded, UserID: u.ID, SessionID: result.SessionID, Detail: a.describe()})
+}
+
+// alert tells the user of an unusual sign-in, and gives them a way to disown it.
+func (s *Service) alert(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, assessed risk.Assessment) error {
+	if assessed.Outcome == risk.Allow {
+		return nil
+	}
+	secret, err := challenge.Issue(ctx, tx, c.Tenant, challenge.Challenge{Purpose: challenge.Disown, UserID: u.ID, Email: u.Email, ExpiresAt: s.now().Add(DisownWithin)})
+	if err != nil {
 		return err
+	}
+	kind := notice.UnusualSignIn
+	if slices.Contains(assessed.Signals, risk.NewDevice) {
+		kind = notice.NewDevice
+	}
+	return s.post.Send(ctx, tx, c, notice.Notice{
+		Kind: kind, To: u.Email, Token: secret.Token, Span: DisownWithin,
+		Device: caller.ParseAgent(c.UserAgent).Plain().String(), Place: s.risk.Place(c).String(), Signals: assessed.Signals,
 	})
-	if errors.Is(err, lockout.ErrOvertaken) || errors.Is(err, errStale) {
-		return Result{}, turn.Fail(ctx)
-	}
-	if err != nil {
-		return Result{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LoginFailed, UserID: attempt.User.ID}, err)
-	}
-	return result, nil
 }
 
-// Captcha returns a challenge whose solution goes in Request.Captcha.
-func (s *Service) Captcha(t *tenant.Tenant) (captcha.Challenge, error) {
-	return captcha.New(t, s.now())
+func (a *attempt) describe() string {
+	description := "amr: " + strings.Join(a.amr, ", ")
+	if a.trusted {
+		description += "; trusted device"
+	}
+	if len(a.risk.Signals) > 0 {
+		description += "; risk: " + strings.Join(a.risk.Signals, ", ")
+	}
+	return description
 }
 
-func (r Request) validate() error {
-	if r.Scope != "" && r.Scope != user.RoleAdmin {
+func checkScope(o session.Options) error {
+	if o.Scope != "" && o.Scope != user.RoleAdmin {
 		return refusal.Invalid("scope", `must be "admin" or left out`)
 	}
-	return cmp.Or(
-		refusal.RequireText("email or username", strings.TrimSpace(r.Login), user.MaxEmail),
-		refusal.RequireText("password", r.Password, user.MaxPassword),
-		refusal.CheckText("captcha", r.Captcha, captcha.MaxSolution),
-	)
+	return nil
 }
 
-// identify gathers what the guard needs to know about a request.
-func (s *Service) identify(ctx context.Context, c caller.Caller, r Request) (lockout.Attempt, error) {
-	u, err := user.ByLogin(ctx, s.db, c.Tenant, r.Login)
-	if err != nil && !errors.Is(err, user.ErrNotFound) {
-		return lockout.Attempt{}, err
-	}
-	solved, err := captcha.Redeem(ctx, s.db, c.Tenant, r.Captcha, s.now())
-	return lockout.Attempt{
-		User: u, Login: r.Login, KnownDevice: r.Device.KnownTo(c.Tenant, u),
-		// Clients of the password-form API cannot show a CAPTCHA.
-		PastCaptcha: solved || c.Door == caller.FormAPI,
-	}, err
-}
-
-// checkPassword costs one hash whether or not there is a user. If their hash is
-// of an older kind, it also returns its replacement.
-func (s *Service) checkPassword(ctx context.Context, t *tenant.Tenant, u *user.User, password string) (right bool, rehashed string, err error) {
-	var hash string
-	if u != nil {
-		if hash, err = u.PasswordHash(t); err != nil {
-			return false, "", err
-		}
-	}
-	if right, err = s.hasher.Verify(ctx, password, hash); right && s.hasher.Outdated(password, hash) {
-		// The old hash still serves if a new one cannot be had right now.
-		rehashed, _ = s.hasher.Hash(ctx, password)
-	}
-	return right, rehashed, err
-}
-
-// accept makes a right password count, and returns its user locked. Hashing ran
-// outside any transaction, so what it rested on is checked again here.
-func (s *Service) accept(ctx context.Context, tx *db.Tx, t *tenant.Tenant, turn *lockout.Turn, checked *user.User) (*user.User, error) {
-	u, err := user.Lock(ctx, tx, t, checked.ID)
-	if errors.Is(err, user.ErrNotFound) || err == nil && u.PasswordVersion != checked.PasswordVersion {
-		return nil, errStale
-	}
+// inTransaction runs a step, and records its refusal. The step names the user in
+// the event once it knows them.
+func inTransaction[T any](ctx context.Context, s *Service, c caller.Caller, kind audit.Type, step func(context.Context, *db.Tx, *audit.Event) (T, error)) (T, error) {
+	var result, nothing T
+	failure := audit.Event{Type: kind}
+	err := s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) (err error) {
+		result, err = step(ctx, tx, &failure)
+		return err
+	})
 	if err != nil {
-		return nil, err
+		return nothing, s.audit.Refused(ctx, c, failure, err)
 	}
-	return u, turn.Pass(ctx, tx)
-}
-
-// admit begins the session of a locked user who has proved who they are.
-func (s *Service) admit(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, r Request) (Result, error) {
-	if err := u.CanSignIn(c.Tenant); err != nil {
-		return Result{}, err
-	}
-	if !u.IsAdmin() {
-		r.Scope = ""
-	}
-	grant, err := s.sessions.Begin(ctx, tx, c, u, []string{"pwd"}, r.Options)
-	if err != nil {
-		return Result{}, err
-	}
-	if err := u.NoteLogin(ctx, tx, c.Tenant, s.now(), c.Address()); err != nil {
-		return Result{}, err
-	}
-	err = s.audit.Record(ctx, tx, c, audit.Event{Type: audit.LoginSucceeded, UserID: u.ID, SessionID: grant.SessionID})
-	return Result{User: u, Grant: grant, Device: r.Device.Introduce(c.Tenant, u)}, err
+	return result, nil
 }

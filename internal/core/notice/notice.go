@@ -1,16 +1,12 @@
-// Package notice writes the mails that Doorward sends, and gets them out through
-// the durable queue. No request waits for a relay, and a queued mail is encrypted,
-// as its link is as good as a password.
+// Package notice writes the mails, text messages and push messages that Doorward
+// sends, and gets them out through the durable queue. No request waits for a
+// provider, and what is queued is encrypted, as its link is as good as a password.
 package notice
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
 	"log/slog"
 	"time"
-
-	"github.com/google/uuid"
 
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
@@ -19,6 +15,8 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
 	"github.com/doorward-auth/doorward/internal/infra/limit"
 	"github.com/doorward-auth/doorward/internal/infra/mail"
+	"github.com/doorward-auth/doorward/internal/infra/push"
+	"github.com/doorward-auth/doorward/internal/infra/sms"
 )
 
 // Kind names a mail, and its messages in the catalogue.
@@ -36,11 +34,22 @@ const (
 	AccountLocked        Kind = "account_locked"
 	TokenReplayed        Kind = "token_replayed"
 	AccountDeleted       Kind = "account_deleted"
+
+	SignInLink           Kind = "sign_in_link"
+	SignInCode           Kind = "sign_in_code"
+	NewDevice            Kind = "new_device"
+	UnusualSignIn        Kind = "unusual_sign_in"
+	FactorAdded          Kind = "factor_added"
+	FactorRemoved        Kind = "factor_removed"
+	RecoveryCodesRenewed Kind = "recovery_codes_renewed"
+	RecoveryCodeUsed     Kind = "recovery_code_used"
+	CodesLocked          Kind = "codes_locked"
+	PushDenied           Kind = "push_denied"
+	MFAReset             Kind = "mfa_reset"
 )
 
 // Notice is a mail to be written. It holds no name or user agent: whoever
 // registers someone else's address must not get to put words in their inbox.
-// Queued notices are stored data, so the JSON names are fixed.
 type Notice struct {
 	Kind Kind   `json:"kind"`
 	To   string `json:"to"`
@@ -51,37 +60,44 @@ type Notice struct {
 	Span time.Duration `json:"span,omitempty"`
 	// Email is the other address in a change of address.
 	Email string `json:"email,omitempty"`
+	// Expires is when a code stops being worth sending.
+	Expires time.Time `json:"expires,omitzero"`
+	// Method is that of a factor.
+	Method string `json:"method,omitempty"`
+	// Device, Place and Signals describe an unusual sign-in, in Doorward's own words.
+	Device  string   `json:"device,omitempty"`
+	Place   string   `json:"place,omitempty"`
+	Signals []string `json:"signals,omitempty"`
 
 	// Send fills these in.
 	IP   string    `json:"ip,omitempty"`
 	Time time.Time `json:"time"`
 }
 
-type job struct {
-	ID       string `json:"id"`
-	TenantID string `json:"tenantId"`
-	Sealed   []byte `json:"sealed"`
+// Senders are the ways out.
+type Senders struct {
+	Mail mail.Sender
+	SMS  sms.Sender
+	Push *push.Sender
 }
-
-func (job) Kind() string { return "mail" }
-
-func (j job) place() string { return "mail " + j.ID }
 
 // Post queues notices and delivers them.
 type Post struct {
 	queue   *jobs.Queue
 	tenants *tenant.Directory
 	writer  *Writer
-	sender  mail.Sender
+	senders Senders
 	log     *slog.Logger
 	now     func() time.Time
 	sent    *limit.Counter
 }
 
 // NewPost returns a Post that delivers once the queue is started.
-func NewPost(queue *jobs.Queue, tenants *tenant.Directory, writer *Writer, sender mail.Sender, log *slog.Logger, now func() time.Time) *Post {
-	p := &Post{queue: queue, tenants: tenants, writer: writer, sender: sender, log: log, now: now, sent: limit.NewCounter(now)}
-	jobs.Handle(queue, p.deliver)
+func NewPost(queue *jobs.Queue, tenants *tenant.Directory, writer *Writer, senders Senders, log *slog.Logger, now func() time.Time) *Post {
+	p := &Post{queue: queue, tenants: tenants, writer: writer, senders: senders, log: log, now: now, sent: limit.NewCounter(now)}
+	handle[Notice](p)
+	handle[Text](p)
+	handle[Wake](p)
 	return p
 }
 
@@ -93,46 +109,17 @@ func (p *Post) Send(ctx context.Context, tx *db.Tx, c caller.Caller, n Notice) e
 		return nil
 	}
 	n.IP, n.Time = c.Address(), p.now()
-	plain, err := json.Marshal(n)
+	return enqueue(ctx, tx, p, c.Tenant, n)
+}
+
+func (Notice) jobKind() string       { return "mail" }
+func (n Notice) deadline() time.Time { return n.Expires }
+
+func (n Notice) deliver(ctx context.Context, p *Post, t *tenant.Tenant, id string) error {
+	message, err := p.writer.Write(t, n)
 	if err != nil {
 		return err
 	}
-	j := job{ID: uuid.NewString(), TenantID: c.Tenant.ID}
-	j.Sealed = c.Tenant.Keys.Seal(plain, j.place())
-	return p.queue.Add(ctx, tx, j)
-}
-
-func (p *Post) deliver(ctx context.Context, j job) error {
-	message, err := p.open(j)
-	if err == nil {
-		err = p.sender.Send(ctx, message)
-	}
-	switch {
-	case errors.Is(err, mail.ErrRejected):
-		p.log.ErrorContext(ctx, "a mail was rejected and will not be sent", "mailId", j.ID, "error", err)
-		return jobs.GiveUp(err)
-	case err != nil:
-		p.log.WarnContext(ctx, "a mail could not be sent and will be tried again", "mailId", j.ID, "error", err)
-	default:
-		p.log.DebugContext(ctx, "mail sent", "mailId", j.ID, "subject", message.Subject)
-	}
-	return err
-}
-
-func (p *Post) open(j job) (mail.Message, error) {
-	t, err := p.tenants.ByID(j.TenantID)
-	if err != nil {
-		return mail.Message{}, err
-	}
-	plain, err := t.Keys.Open(j.Sealed, j.place())
-	if err != nil {
-		return mail.Message{}, err
-	}
-	var n Notice
-	if err := json.Unmarshal(plain, &n); err != nil {
-		return mail.Message{}, err
-	}
-	message, err := p.writer.Write(t, n)
-	message.ID = j.ID
-	return message, err
+	message.ID = id
+	return p.senders.Mail.Send(ctx, message)
 }

@@ -27,6 +27,7 @@ type letter struct {
 	Tenant, Subject, Body, Note, Origin string
 	Link, Action, LinkFallback          string
 	Code, CodeHint                      string
+	Facts                               []string
 }
 
 // NewWriter returns a Writer that takes its words from the catalogue.
@@ -50,11 +51,15 @@ func (w *Writer) Write(t *tenant.Tenant, n Notice) (mail.Message, error) {
 func (w *Writer) compose(t *tenant.Tenant, n Notice) (letter, error) {
 	page := t.URL(n.Kind.page())
 	span, err := w.catalogue.Span(n.Span)
+	var method string
 	say := func(id string) string {
 		message, getErr := w.catalogue.Get("mail."+id, "Tenant", t.Name, "To", n.To, "Email", n.Email, "Span", span,
-			"Page", page, "IP", n.IP, "Time", n.Time.UTC().Format("2 January 2006, 15:04 MST"))
+			"Method", method, "Device", n.Device, "Place", n.Place, "Page", page, "IP", n.IP, "Time", n.Time.UTC().Format("2 January 2006, 15:04 MST"))
 		err = errors.Join(err, getErr)
 		return message
+	}
+	if n.Method != "" {
+		method = say("method." + n.Method)
 	}
 	kind := string(n.Kind)
 	l := letter{Tenant: t.Name, Subject: say(kind + ".subject"), Body: say(kind + ".body"), Note: say(kind + ".note")}
@@ -63,7 +68,21 @@ func (w *Writer) compose(t *tenant.Tenant, n Notice) (letter, error) {
 	}
 	if n.Token != "" {
 		l.Link += "?token=" + n.Token
-		l.Code, l.CodeHint = n.Code, say("code")
+	}
+	switch l.Code = n.Code; {
+	case n.Code != "" && n.Token != "":
+		l.CodeHint = say("code")
+	case n.Code != "":
+		l.CodeHint = say("code_alone")
+	}
+	if n.Device != "" {
+		l.Facts = []string{say("fact.device")}
+	}
+	if n.Place != "" {
+		l.Facts = append(l.Facts, say("fact.place"))
+	}
+	for _, signal := range n.Signals {
+		l.Facts = append(l.Facts, say("signal."+signal))
 	}
 	if n.IP != "" {
 		l.Origin = say("origin")
@@ -78,9 +97,13 @@ func (k Kind) page() string {
 		return "/verify-email"
 	case ResetPassword:
 		return "/reset-password"
-	case EmailChangeRequested, PasswordChanged, AlreadyRegistered, AccountLocked:
+	case SignInLink:
+		return "/login/email"
+	case NewDevice, UnusualSignIn:
+		return "/not-me"
+	case EmailChangeRequested, PasswordChanged, AlreadyRegistered, AccountLocked, CodesLocked, PushDenied:
 		return "/forgot-password"
-	case TokenReplayed:
+	case TokenReplayed, FactorAdded, FactorRemoved, RecoveryCodesRenewed, RecoveryCodeUsed, MFAReset:
 		return "/account"
 	default:
 		return ""

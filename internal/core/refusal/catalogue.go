@@ -2,18 +2,26 @@ package refusal
 
 // The refusals. None of these values is ever changed: copy one with Saying.
 var (
-	InvalidInput   = &Error{Class: BadInput, Code: "invalid_input", Detail: "A field is missing, too long or of the wrong form."}
-	MalformedBody  = &Error{Class: BadInput, Code: "malformed_request", Detail: "The request cannot be read."}
-	WeakPassword   = &Error{Class: BadInput, Code: "weak_password", Detail: "The password does not meet the policy."}
-	PasswordReused = &Error{Class: BadInput, Code: "password_reused", Detail: "That password was used recently. Choose another."}
-	InvalidLink    = &Error{Class: BadInput, Code: "invalid_token", Detail: "This link or code is not valid, or a newer one has replaced it."}
-	LinkExpired    = &Error{Class: BadInput, Code: "token_expired", Detail: "This link or code has expired. Ask for a new one."}
-	LinkUsed       = &Error{Class: BadInput, Code: "token_used", Detail: "This link or code has been used already."}
+	InvalidInput      = &Error{Class: BadInput, Code: "invalid_input", Detail: "A field is missing, too long or of the wrong form."}
+	MalformedBody     = &Error{Class: BadInput, Code: "malformed_request", Detail: "The request cannot be read."}
+	WeakPassword      = &Error{Class: BadInput, Code: "weak_password", Detail: "The password does not meet the policy."}
+	PasswordReused    = &Error{Class: BadInput, Code: "password_reused", Detail: "That password was used recently. Choose another."}
+	InvalidLink       = &Error{Class: BadInput, Code: "invalid_token", Detail: "This link or code is not valid, or a newer one has replaced it."}
+	LinkExpired       = &Error{Class: BadInput, Code: "token_expired", Detail: "This link or code has expired. Ask for a new one."}
+	LinkUsed          = &Error{Class: BadInput, Code: "token_used", Detail: "This link or code has been used already."}
+	NoEnrolment       = &Error{Class: BadInput, Code: "no_enrollment", Detail: "No enrolment is waiting to be confirmed here, or it has expired. Start it again."}
+	CountryNotAllowed = &Error{Class: BadInput, Code: "country_not_allowed", Detail: "Text messages are not sent to that country.", Field: "phone"}
 
 	InvalidCredentials = &Error{Class: NotSignedIn, Code: "invalid_credentials", Detail: "Invalid email or password."}
 	Unauthenticated    = &Error{Class: NotSignedIn, Code: "unauthenticated", Detail: "Sign in, and send the access token or the session cookie."}
 	InvalidToken       = &Error{Class: NotSignedIn, Code: "invalid_token", Detail: "The token is invalid, expired or revoked."}
 	TokenReused        = &Error{Class: NotSignedIn, Code: "token_reused", Detail: "This refresh token was used before, so its session has been ended. Sign in again."}
+	InvalidChallenge   = &Error{Class: NotSignedIn, Code: "invalid_challenge", Detail: "This sign-in is unknown, finished or another's. Start again."}
+	InvalidCode        = &Error{Class: NotSignedIn, Code: "invalid_code", Detail: "That code is not right.", Field: "code"}
+	InvalidPasskey     = &Error{Class: NotSignedIn, Code: "invalid_passkey", Detail: "The passkey was not accepted."}
+	InvalidProof       = &Error{Class: NotSignedIn, Code: "invalid_proof", Detail: "The proof is not signed for this server by an enrolled device."}
+	WrongNumber        = &Error{Class: NotSignedIn, Code: "wrong_number", Detail: "That is not the number on the sign-in screen, so the sign-in was stopped."}
+	PushDenied         = &Error{Class: NotSignedIn, Code: "push_denied", Detail: "The sign-in was denied on the user's device, or the wrong number was entered there."}
 
 	CaptchaRequired    = &Error{Class: NotAllowed, Code: "captcha_required", Detail: "Solve a fresh CAPTCHA and send it with the password.", CaptchaRequired: true}
 	EmailNotVerified   = &Error{Class: NotAllowed, Code: "email_not_verified", Detail: "Verify your email address before signing in."}
@@ -21,20 +29,25 @@ var (
 	RegistrationClosed = &Error{Class: NotAllowed, Code: "registration_closed", Detail: "Only administrators can create accounts."}
 	SetupRequired      = &Error{Class: NotAllowed, Code: "setup_required", Detail: "This server has no administrator yet. Register with the set-up token that it printed at start."}
 	WrongPassword      = &Error{Class: NotAllowed, Code: "wrong_password", Detail: "The current password is not correct.", Field: "currentPassword"}
-	Reauthenticate     = &Error{Class: NotAllowed, Code: "reauthentication_required", Detail: "Send currentPassword, or sign in again first.", Field: "currentPassword"}
+	Reauthenticate     = &Error{Class: NotAllowed, Code: "reauthentication_required", Detail: "Sign in again first or, for an account without a second factor, send currentPassword.", Field: "currentPassword"}
 	Forbidden          = &Error{Class: NotAllowed, Code: "forbidden", Detail: "Only administrators can do this."}
 	CrossOrigin        = &Error{Class: NotAllowed, Code: "cross_origin", Detail: "The request came from a web page whose origin is not in CORS_ORIGINS."}
+	MethodUnavailable  = &Error{Class: NotAllowed, Code: "method_unavailable", Detail: "That way to sign in is not set up for this user, or on this server."}
 
-	NotFound         = &Error{Class: Missing, Code: "not_found", Detail: "There is no such route, user or session."}
+	NotFound         = &Error{Class: Missing, Code: "not_found", Detail: "There is no such route, user, session or factor."}
 	MethodNotAllowed = &Error{Class: WrongMethod, Code: "method_not_allowed", Detail: "This route does not take that method."}
 	RequestTimeout   = &Error{Class: TooSlow, Code: "request_timeout", Detail: "The request body did not arrive in time."}
 
-	EmailTaken    = &Error{Class: Conflicting, Code: "email_taken", Detail: "An account with this email address exists already.", Field: "email"}
-	UsernameTaken = &Error{Class: Conflicting, Code: "username_taken", Detail: "This username is taken.", Field: "username"}
-	LastAdmin     = &Error{Class: Conflicting, Code: "last_admin", Detail: "This is the last administrator. Make another one first."}
+	EmailTaken     = &Error{Class: Conflicting, Code: "email_taken", Detail: "An account with this email address exists already.", Field: "email"}
+	UsernameTaken  = &Error{Class: Conflicting, Code: "username_taken", Detail: "This username is taken.", Field: "username"}
+	LastAdmin      = &Error{Class: Conflicting, Code: "last_admin", Detail: "This is the last administrator. Make another one first."}
+	LastFactor     = &Error{Class: Conflicting, Code: "last_factor", Detail: "This account must have a second factor. Add another first."}
+	LastWayIn      = &Error{Class: Conflicting, Code: "last_sign_in_method", Detail: "This is the only way to sign in. Set a password or add another passkey first."}
+	TooManyFactors = &Error{Class: Conflicting, Code: "too_many_factors", Detail: "An account can have 20 factors. Remove one first."}
 
 	BodyTooLarge  = &Error{Class: TooBig, Code: "body_too_large", Detail: "The request body is larger than 1 MiB."}
 	AccountLocked = &Error{Class: LockedOut, Code: "account_locked", Detail: "Too many failed attempts. Wait for the lock to end, or reset the password."}
+	CodesLocked   = &Error{Class: LockedOut, Code: "mfa_locked", Detail: "Too many wrong codes. Wait for the lock to end, or use a passkey or push approval."}
 	RateLimited   = &Error{Class: TooMany, Code: "rate_limited", Detail: "Too many attempts. Try again later."}
 
 	Internal    = &Error{Class: Broken, Code: "internal_error", Detail: "Something went wrong on the server."}
@@ -45,11 +58,12 @@ var (
 // Catalogue lists every refusal, for the reference page.
 func Catalogue() []*Error {
 	return []*Error{
-		InvalidInput, MalformedBody, WeakPassword, PasswordReused, InvalidLink, LinkExpired, LinkUsed,
+		InvalidInput, MalformedBody, WeakPassword, PasswordReused, InvalidLink, LinkExpired, LinkUsed, NoEnrolment, CountryNotAllowed,
 		InvalidCredentials, Unauthenticated, InvalidToken, TokenReused,
+		InvalidChallenge, InvalidCode, InvalidPasskey, InvalidProof, WrongNumber, PushDenied,
 		CaptchaRequired, EmailNotVerified, AccountDisabled, RegistrationClosed, SetupRequired,
-		WrongPassword, Reauthenticate, Forbidden, CrossOrigin,
-		NotFound, MethodNotAllowed, RequestTimeout, EmailTaken, UsernameTaken, LastAdmin,
-		BodyTooLarge, AccountLocked, RateLimited, Internal, Busy, Unavailable,
+		WrongPassword, Reauthenticate, Forbidden, CrossOrigin, MethodUnavailable,
+		NotFound, MethodNotAllowed, RequestTimeout, EmailTaken, UsernameTaken, LastAdmin, LastFactor, LastWayIn, TooManyFactors,
+		BodyTooLarge, AccountLocked, CodesLocked, RateLimited, Internal, Busy, Unavailable,
 	}
 }

@@ -2,10 +2,10 @@ package session
 
 import (
 	"context"
+	"net/netip"
 	"time"
 
-	"github.com/mileusna/useragent"
-
+	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/paging"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/db"
@@ -14,14 +14,12 @@ import (
 // Device is a session as its user sees it.
 type Device struct {
 	SessionID string
-	// Program and System are read from the user agent, which is anyone's to
-	// choose. Either may be empty.
-	Program, System string
-	Mobile          bool
-	IP              string
-	CreatedAt       time.Time
-	LastActive      time.Time
-	Current         bool
+	caller.Agent
+	// Location is empty where the place of the address is not known.
+	IP, Location string
+	CreatedAt    time.Time
+	LastActive   time.Time
+	Current      bool
 }
 
 // Devices returns a page of the user's live sessions, newest first. Those that have
@@ -49,19 +47,11 @@ func (s *Service) devices(ctx context.Context, t *tenant.Tenant, id Identity, re
 		if !s.alive(t, sess, now) {
 			continue
 		}
-		agent := useragent.Parse(sess.userAgent)
+		addr, _ := netip.ParseAddr(sess.ip)
 		page.Items = append(page.Items, Device{
-			SessionID: sess.id, Program: shorten(agent.Name), System: shorten(agent.OS), Mobile: agent.Mobile || agent.Tablet,
-			IP: sess.ip, CreatedAt: sess.createdAt, LastActive: s.activity.latest(t, sess), Current: sess.id == id.SessionID,
+			SessionID: sess.id, Agent: caller.ParseAgent(sess.userAgent), IP: sess.ip, Location: s.places.Lookup(addr).String(),
+			CreatedAt: sess.createdAt, LastActive: s.activity.latest(t, sess), Current: sess.id == id.SessionID,
 		})
 	}
 	return page, err
-}
-
-func shorten(name string) string {
-	const limit = 60
-	if runes := []rune(name); len(runes) > limit {
-		return string(runes[:limit]) + "…"
-	}
-	return name
 }

@@ -80,19 +80,6 @@ func IDOf(t *tenant.Tenant, refreshToken string) string {
 	return token.SessionID
 }
 
-// LogoutAll ends every session of the principal's user.
-func (s *Service) LogoutAll(ctx context.Context, c caller.Caller, p Principal) error {
-	return s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
-		if _, err := s.Hold(ctx, tx, c.Tenant, p); err != nil {
-			return err
-		}
-		if err := s.EndAll(ctx, tx, c.Tenant, p.User.ID, ""); err != nil {
-			return err
-		}
-		return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.LoggedOutAll, UserID: p.User.ID, SessionID: p.SessionID})
-	})
-}
-
 // Revoke ends one of the principal's own sessions.
 func (s *Service) Revoke(ctx context.Context, c caller.Caller, p Principal, sessionID string) error {
 	if err := refusal.RequireText("id", sessionID, 100); err != nil {

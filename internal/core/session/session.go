@@ -21,6 +21,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/geo"
 	"github.com/doorward-auth/doorward/internal/infra/keys"
 	"github.com/doorward-auth/doorward/internal/infra/limit"
 )
@@ -29,6 +30,7 @@ import (
 type Service struct {
 	db          *db.DB
 	revocations *revocation.List
+	places      *geo.DB
 	audit       *audit.Log
 	post        *notice.Post
 	now         func() time.Time
@@ -39,9 +41,9 @@ type Service struct {
 }
 
 // New returns a Service.
-func New(d *db.DB, revocations *revocation.List, log *audit.Log, post *notice.Post, now func() time.Time) *Service {
+func New(d *db.DB, revocations *revocation.List, places *geo.DB, log *audit.Log, post *notice.Post, now func() time.Time) *Service {
 	return &Service{
-		db: d, revocations: revocations, audit: log, post: post, now: now,
+		db: d, revocations: revocations, places: places, audit: log, post: post, now: now,
 		refreshesPerSource: limit.NewCounter(now), refreshesPerSession: limit.NewCounter(now),
 	}
 }

@@ -84,6 +84,12 @@ func (u *User) SetRoles(ctx context.Context, tx *db.Tx, t *tenant.Tenant, roles 
 	return nil
 }
 
+// SetMFA records whether a locked user has a second factor. It is for package factor.
+func (u *User) SetMFA(ctx context.Context, tx *db.Tx, t *tenant.Tenant, enabled bool) error {
+	u.MFAEnabled = enabled
+	return tx.Exec(ctx, `UPDATE users SET mfa_enabled = $3 WHERE tenant_id = $1 AND id = $2`, t.ID, u.ID, enabled)
+}
+
 // NoteLogin records a sign-in.
 func (u *User) NoteLogin(ctx context.Context, tx *db.Tx, t *tenant.Tenant, at time.Time, ip string) error {
 	u.LastLoginAt, u.LastLoginIP = at, ip

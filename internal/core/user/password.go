@@ -7,9 +7,12 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
+// HasPassword reports whether the user has one.
+func (u *User) HasPassword() bool { return len(u.sealedPassword) > 0 }
+
 // PasswordHash returns the hash of the user's password, or "" if they have none.
 func (u *User) PasswordHash(t *tenant.Tenant) (string, error) {
-	if len(u.sealedPassword) == 0 {
+	if !u.HasPassword() {
 		return "", nil
 	}
 	return u.open(t, u.sealedPassword)
@@ -18,7 +21,7 @@ func (u *User) PasswordHash(t *tenant.Tenant) (string, error) {
 // RecentPasswordHashes returns the hashes of the passwords that the tenant's
 // policy does not allow again.
 func (u *User) RecentPasswordHashes(ctx context.Context, r db.Reader, t *tenant.Tenant) ([]string, error) {
-	if t.Policy.Password.History == 0 || len(u.sealedPassword) == 0 {
+	if t.Policy.Password.History == 0 {
 		return nil, nil
 	}
 	current, err := u.PasswordHash(t)
@@ -32,13 +35,16 @@ func (u *User) RecentPasswordHashes(ctx context.Context, r db.Reader, t *tenant.
 		}
 		return u.open(t, sealed)
 	}, `SELECT sealed FROM password_history WHERE tenant_id = $1 AND user_id = $2 AND version > $3`, t.ID, u.ID, u.forgottenVersion(t))
+	if current == "" {
+		return earlier, err
+	}
 	return append(earlier, current), err
 }
 
 // SetPassword gives a locked user a new password, and keeps as many old ones as
 // the policy needs.
 func (u *User) SetPassword(ctx context.Context, tx *db.Tx, t *tenant.Tenant, hash string) error {
-	if len(u.sealedPassword) > 0 {
+	if u.HasPassword() {
 		err := tx.Exec(ctx, `INSERT INTO password_history (tenant_id, user_id, version, sealed) VALUES ($1, $2, $3, $4)`,
 			t.ID, u.ID, u.PasswordVersion, u.sealedPassword)
 		if err != nil {
@@ -51,6 +57,11 @@ func (u *User) SetPassword(ctx context.Context, tx *db.Tx, t *tenant.Tenant, has
 		return err
 	}
 	return u.Rehash(ctx, tx, t, hash)
+}
+
+// DropPassword leaves a locked user with none. What a new password voids is void.
+func (u *User) DropPassword(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
+	return u.SetPassword(ctx, tx, t, "")
 }
 
 // Rehash replaces a locked user's hash with another of the same password.
@@ -66,6 +77,9 @@ func (u *User) forgottenVersion(t *tenant.Tenant) int64 {
 }
 
 func (u *User) seal(t *tenant.Tenant, hash string) []byte {
+	if hash == "" {
+		return nil
+	}
 	return t.Keys.Seal([]byte(hash), "password of "+u.ID)
 }
 

@@ -34,6 +34,8 @@ type User struct {
 	Name          string
 	Roles         []string
 	Disabled      bool
+	// MFAEnabled says that the user has a second factor.
+	MFAEnabled bool
 	// SelfRegistered says that nobody vouched for the address at creation.
 	SelfRegistered bool
 	// PasswordVersion rises with each new password, but not with a rehash.
@@ -60,7 +62,7 @@ func (u *User) CanSignIn(t *tenant.Tenant) error {
 }
 
 const selectUsers = `
-	SELECT id, email, email_verified, username, name, disabled, self_registered, password_sealed, password_version,
+	SELECT id, email, email_verified, username, name, disabled, mfa_enabled, self_registered, password_sealed, password_version,
 		created_at, last_login_at, last_login_ip,
 		COALESCE((SELECT string_agg(role, ' ') FROM user_roles WHERE user_id = users.id), '')
 	FROM users`
@@ -68,7 +70,7 @@ const selectUsers = `
 func scan(row db.Row) (*User, error) {
 	var u User
 	var roles string
-	err := row.Scan(&u.ID, &u.Email, &u.EmailVerified, &u.Username, &u.Name, &u.Disabled, &u.SelfRegistered,
+	err := row.Scan(&u.ID, &u.Email, &u.EmailVerified, &u.Username, &u.Name, &u.Disabled, &u.MFAEnabled, &u.SelfRegistered,
 		&u.sealedPassword, &u.PasswordVersion, &u.CreatedAt, &u.LastLoginAt, &u.LastLoginIP, &roles)
 	if errors.Is(err, db.ErrNoRows) {
 		return nil, ErrNotFound

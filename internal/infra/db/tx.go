@@ -3,6 +3,7 @@ package db
 import (
 	"context"
 	"database/sql"
+	"errors"
 	"hash/fnv"
 )
 
@@ -34,8 +35,9 @@ func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) err
 	defer raw.Rollback()
 
 	tx := &Tx{queries: queries{conn: raw}, tx: raw, sqlite: d.IsSQLite()}
-	if err := fn(ctx, tx); err != nil {
-		return err
+	outcome := fn(ctx, tx)
+	if _, keep := errors.AsType[committed](outcome); outcome != nil && !keep {
+		return outcome
 	}
 	for len(tx.beforeCommit) > 0 { // a hook may add another
 		hook := tx.beforeCommit[0]
@@ -50,8 +52,16 @@ func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) err
 	for _, hook := range tx.afterCommit {
 		hook()
 	}
-	return nil
+	return outcome
 }
+
+// Commit marks an error that Write is to return after committing: a refusal whose
+// record, such as a counted guess, must last.
+func Commit(err error) error { return committed{err} }
+
+type committed struct{ error }
+
+func (c committed) Unwrap() error { return c.error }
 
 // Exec runs a statement.
 func (t *Tx) Exec(ctx context.Context, query string, args ...any) error {

@@ -64,6 +64,8 @@ func (c *Catalogue) Count(id string, n int) (string, error) {
 func (c *Catalogue) Span(d time.Duration) (string, error) {
 	id, unit := "span.seconds", time.Second
 	switch {
+	case d > 48*time.Hour:
+		id, unit = "span.days", 24*time.Hour
 	case d >= 2*time.Hour || d == time.Hour:
 		id, unit = "span.hours", time.Hour
 	case d >= time.Minute:

@@ -35,10 +35,14 @@ func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, 
 	a.door = front.Open(wire.Door{Name: caller.API, Prefix: "/api/", CORS: true, Refuse: writeProblem})
 	a.mountSignUp()
 	a.mountSignIn()
+	a.mountPasswordless()
+	a.mountSteps()
 	a.mountMe()
+	a.mountFactors()
 	a.mountUsers()
 	a.mountAudit()
 	a.mountStatus(ready, now)
+	a.mountAppLinks()
 }
 
 // route is what there is to say about an operation besides its types.

@@ -30,7 +30,7 @@ func (a *api) mountMe() {
 	handle(a, route{
 		method: http.MethodPost, path: "/me/password", id: "changePassword",
 		summary:  "Change the password, and end the other sessions.",
-		refusals: []*refusal.Error{refusal.WeakPassword, refusal.PasswordReused, refusal.WrongPassword, refusal.AccountLocked},
+		refusals: []*refusal.Error{refusal.WeakPassword, refusal.PasswordReused, refusal.Reauthenticate, refusal.WrongPassword, refusal.AccountLocked},
 	}, owner, a.changePassword)
 	handle(a, route{
 		method: http.MethodGet, path: "/me/sessions", id: "listSessions", parameters: pageParameters(),
@@ -56,7 +56,7 @@ type Profile struct {
 
 // Presence shows that the owner of an account is at the keyboard.
 type Presence struct {
-	CurrentPassword string `json:"currentPassword,omitempty" maxLength:"1024" doc:"To change the address or delete the account, later than 5 minutes after signing in."`
+	CurrentPassword string `json:"currentPassword,omitempty" maxLength:"1024" doc:"For a user without a second factor, this stands in for a sign-in within the last 5 minutes."`
 }
 
 type profileChange struct {
@@ -86,7 +86,7 @@ func (a *api) deleteMe(c *wire.Call, p session.Principal, in Presence) (UserView
 }
 
 type passwordChange struct {
-	CurrentPassword string `json:"currentPassword" maxLength:"1024"`
+	CurrentPassword string `json:"currentPassword,omitempty" maxLength:"1024" doc:"Required, unless the user has none."`
 	NewPassword     string `json:"newPassword" maxLength:"1024"`
 }
 
@@ -119,14 +119,10 @@ func (a *api) listSessions(c *wire.Call, id session.Identity, _ none) (list[sess
 }
 
 func viewSession(d session.Device) sessionView {
-	name := d.Program + d.System
-	switch {
-	case name == "":
-		name = "Unknown device"
-	case d.Program != "" && d.System != "":
-		name = d.Program + " on " + d.System
+	return sessionView{
+		ID: d.SessionID, Device: d.String(), IP: d.IP, Location: orNull(d.Location),
+		CreatedAt: wire.Time(d.CreatedAt), LastActive: wire.Time(d.LastActive), Current: d.Current,
 	}
-	return sessionView{ID: d.SessionID, Device: name, IP: d.IP, CreatedAt: wire.Time(d.CreatedAt), LastActive: wire.Time(d.LastActive), Current: d.Current}
 }
 
 func (a *api) revokeSession(c *wire.Call, p session.Principal, _ none) (none, error) {

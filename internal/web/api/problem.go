@@ -21,7 +21,7 @@ type problem struct {
 	Field           string    `json:"field,omitempty" doc:"The input at fault."`
 	Unmet           []string  `json:"unmet,omitempty" doc:"With weak_password, the rules that were not met: length, uppercase, lowercase, number, special, uncommon."`
 	CaptchaRequired bool      `json:"captchaRequired,omitempty" doc:"The next sign-in needs a CAPTCHA solution."`
-	LockedUntil     time.Time `json:"lockedUntil,omitzero" doc:"With account_locked."`
+	LockedUntil     time.Time `json:"lockedUntil,omitzero" doc:"With account_locked and mfa_locked."`
 }
 
 func writeProblem(c *wire.Call, r *refusal.Error) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/doorward-auth/doorward/internal/core/captcha"
+	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
@@ -43,47 +44,80 @@ func (a *api) mountSignIn() {
 	}, anyone, a.logout)
 	handle(a, route{
 		method: http.MethodPost, path: "/auth/logout-all", id: "logoutAll",
-		summary: "End every session of the user.",
+		summary: "End every session of the user, and trust no device.",
 	}, owner, a.logoutAll)
 }
 
-type credentials struct {
-	Email      string `json:"email,omitempty" maxLength:"254" doc:"Either this or username. Each takes an address or a username."`
-	Username   string `json:"username,omitempty" maxLength:"254"`
-	Password   string `json:"password" maxLength:"1024"`
-	Captcha    string `json:"captcha,omitempty" maxLength:"2048"`
+// Choices are what every first step takes.
+type Choices struct {
 	Scope      string `json:"scope,omitempty" enum:"admin"`
 	RememberMe *bool  `json:"rememberMe,omitempty" default:"true" doc:"With false, the session ends when it has been idle."`
 	Mode       string `json:"mode,omitempty" enum:"token,cookie" default:"token" doc:"With cookie, the answer has a session cookie and no tokens."`
+	TrustToken string `json:"trustToken,omitempty" maxLength:"100" doc:"From an earlier sign-in with trustDevice, for clients without cookies."`
 }
 
-type signedIn struct {
-	User         UserView `json:"user"`
-	AccessToken  string   `json:"accessToken,omitempty"`
-	RefreshToken string   `json:"refreshToken,omitempty"`
-	SessionID    string   `json:"sessionId" format:"uuid"`
-	ExpiresIn    int      `json:"expiresIn,omitempty" doc:"The life of the access token, in seconds."`
-}
-
-func (a *api) login(c *wire.Call, _ none, in credentials) (signedIn, error) {
+// begin runs a first step with the client's choices, and answers with its result.
+func (in Choices) begin(c *wire.Call, step func(login.Client, session.Options) (login.Result, error)) (signIn, error) {
 	if in.Mode != "" && in.Mode != "token" && in.Mode != "cookie" {
-		return signedIn{}, refusal.Invalid("mode", `must be "token" or "cookie"`)
+		return signIn{}, refusal.Invalid("mode", `must be "token" or "cookie"`)
 	}
-	result, err := a.logins.WithPassword(c.Context(), c.Caller, login.Request{
-		Login: cmp.Or(in.Email, in.Username), Password: in.Password, Captcha: in.Captcha, Device: c.Device(),
-		Options: session.Options{Cookie: in.Mode == "cookie", Remember: in.RememberMe == nil || *in.RememberMe, Scope: in.Scope},
+	if err := refusal.CheckText("trustToken", in.TrustToken, 100); err != nil {
+		return signIn{}, err
+	}
+	client := c.Client()
+	if in.TrustToken != "" {
+		client.Trust = append(client.Trust, in.TrustToken)
+	}
+	result, err := step(client, session.Options{Cookie: in.Mode == "cookie", Remember: in.RememberMe == nil || *in.RememberMe, Scope: in.Scope})
+	return answerSignIn(c, result, err)
+}
+
+type credentials struct {
+	Email    string `json:"email,omitempty" maxLength:"254" doc:"Either this or username. Each takes an address or a username."`
+	Username string `json:"username,omitempty" maxLength:"254"`
+	Password string `json:"password" maxLength:"1024"`
+	Captcha  string `json:"captcha,omitempty" maxLength:"2048"`
+	Choices
+}
+
+// signIn is either a step that is owed, or a completed sign-in.
+type signIn struct {
+	RequireMFA        bool            `json:"requireMFA,omitempty" doc:"A step is owed. Only challengeId, methods and requireEnrollment come with this."`
+	RequireEnrollment bool            `json:"requireEnrollment,omitempty" doc:"One of the methods must be set up first."`
+	ChallengeID       string          `json:"challengeId,omitempty" format:"uuid" doc:"As secret as the password."`
+	Methods           []factor.Method `json:"methods,omitzero" doc:"Any of passkey, totp, push, sms, recovery and email."`
+
+	User          *UserView `json:"user,omitempty"`
+	AccessToken   string    `json:"accessToken,omitempty"`
+	RefreshToken  string    `json:"refreshToken,omitempty"`
+	SessionID     string    `json:"sessionId,omitempty" format:"uuid"`
+	ExpiresIn     int       `json:"expiresIn,omitempty" doc:"The life of the access token, in seconds."`
+	TrustToken    string    `json:"trustToken,omitempty" doc:"After trustDevice. Browsers get it as a cookie too."`
+	RecoveryCodes []string  `json:"recoveryCodes,omitempty" doc:"After an enrolment. They are never shown again."`
+	OfferMFA      bool      `json:"offerMFA,omitempty" doc:"The first sign-in after signing up: the moment to offer a second factor."`
+}
+
+func (a *api) login(c *wire.Call, _ none, in credentials) (signIn, error) {
+	return in.begin(c, func(client login.Client, o session.Options) (login.Result, error) {
+		return a.logins.WithPassword(c.Context(), c.Caller, login.Request{
+			Login: cmp.Or(in.Email, in.Username), Password: in.Password, Captcha: in.Captcha, Client: client, Options: o,
+		})
 	})
+}
+
+func answerSignIn(c *wire.Call, result login.Result, err error) (signIn, error) {
 	if err != nil {
-		return signedIn{}, err
+		return signIn{}, err
 	}
-	out := signedIn{User: viewUser(result.User), SessionID: result.SessionID}
-	if result.Cookie != "" {
-		c.SetCookie(wire.SessionCookie, result.Cookie, result.CookieLifetime)
-	} else {
+	if step := result.Step; step != nil {
+		return signIn{RequireMFA: true, RequireEnrollment: step.Enrol, ChallengeID: step.ChallengeID, Methods: step.Methods}, nil
+	}
+	out := signIn{User: new(viewUser(result.User)), SessionID: result.SessionID, RecoveryCodes: result.RecoveryCodes, OfferMFA: result.OfferMFA}
+	if result.Cookie == "" {
 		t := handOver(c, result.Tokens)
-		out.AccessToken, out.RefreshToken, out.ExpiresIn = t.AccessToken, t.RefreshToken, t.ExpiresIn
+		out.AccessToken, out.RefreshToken, out.ExpiresIn, out.TrustToken = t.AccessToken, t.RefreshToken, t.ExpiresIn, result.Trust
 	}
-	c.SetDevice(result.Device)
+	c.Keep(result)
 	return out, nil
 }
 
@@ -152,7 +186,7 @@ func (a *api) logout(c *wire.Call, _ none, in refreshToken) (message, error) {
 }
 
 func (a *api) logoutAll(c *wire.Call, p session.Principal, _ none) (message, error) {
-	if err := a.sessions.LogoutAll(c.Context(), c.Caller, p); err != nil {
+	if err := a.accounts.LogoutAll(c.Context(), c.Caller, p); err != nil {
 		return message{}, err
 	}
 	clearCookies(c)

@@ -38,6 +38,11 @@ func (a *api) mountUsers() {
 		refusals: []*refusal.Error{refusal.NotFound},
 	}, admin, unlockUser)
 	handle(a, route{
+		method: http.MethodPost, path: "/admin/users/{id}/reset-mfa", id: "resetUserMFA",
+		summary:  "Remove a user's second factors and recovery codes, and end their sessions.",
+		refusals: []*refusal.Error{refusal.NotFound},
+	}, admin, resetUserMFA)
+	handle(a, route{
 		method: http.MethodDelete, path: "/admin/users/{id}", id: "deleteUser", status: http.StatusNoContent,
 		summary:  "Delete a user, and end their sessions.",
 		refusals: []*refusal.Error{refusal.NotFound, refusal.LastAdmin},
@@ -83,6 +88,10 @@ func updateUser(c *wire.Call, admin *account.Admin, in userChange) (UserView, er
 
 func unlockUser(c *wire.Call, admin *account.Admin, _ none) (UserView, error) {
 	return answerUser(admin.Unlock(c.Context(), c.R.PathValue("id")))
+}
+
+func resetUserMFA(c *wire.Call, admin *account.Admin, _ none) (UserView, error) {
+	return answerUser(admin.ResetMFA(c.Context(), c.R.PathValue("id")))
 }
 
 func deleteUser(c *wire.Call, admin *account.Admin, _ none) (none, error) {

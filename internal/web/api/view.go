@@ -27,8 +27,8 @@ type UserView struct {
 
 func viewUser(u *user.User) UserView {
 	return UserView{
-		ID: u.ID, Name: u.Name, Username: u.Username, Email: u.Email, EmailVerified: u.EmailVerified, Roles: u.Roles, Disabled: u.Disabled,
-		CreatedAt: wire.Time(u.CreatedAt), LastLoginAt: orNull(wire.Time(u.LastLoginAt)), LastLoginIP: orNull(u.LastLoginIP),
+		ID: u.ID, Name: u.Name, Username: u.Username, Email: u.Email, EmailVerified: u.EmailVerified, Roles: u.Roles,
+		MFAEnabled: u.MFAEnabled, Disabled: u.Disabled, CreatedAt: wire.Time(u.CreatedAt), LastLoginAt: orNull(wire.Time(u.LastLoginAt)), LastLoginIP: orNull(u.LastLoginIP),
 	}
 }
 

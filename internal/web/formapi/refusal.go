@@ -71,7 +71,11 @@ func reword(policy config.Policy, r *refusal.Error) (status int, detail string) 
 		return http.StatusForbidden, "Setup token required"
 	case refusal.RegistrationClosed.Code:
 		return http.StatusForbidden, onlyAdminsCreate
-	case refusal.AccountLocked.Code:
+	case refusal.InvalidCode.Code:
+		return http.StatusUnauthorized, "Invalid MFA code"
+	case refusal.InvalidChallenge.Code:
+		return http.StatusUnauthorized, "Invalid or expired challenge"
+	case refusal.AccountLocked.Code, refusal.CodesLocked.Code:
 		return http.StatusTooManyRequests, exceeded("login", loginRate(policy))
 	case refusal.RateLimited.Code:
 		if r.Counted == "login" {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 
+	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
@@ -14,6 +15,9 @@ type credentials struct {
 	Username string `json:"username"`
 	Email    string `json:"email"`
 	Password string `json:"password"`
+
+	OTP         string `json:"otp"`
+	ChallengeID string `json:"challenge_id"`
 }
 
 type refreshBody struct {
@@ -21,9 +25,17 @@ type refreshBody struct {
 }
 
 type tokens struct {
-	AccessToken  string `json:"access_token"`
-	RefreshToken string `json:"refresh_token"`
-	TokenType    string `json:"token_type"`
+	AccessToken   string   `json:"access_token"`
+	RefreshToken  string   `json:"refresh_token"`
+	TokenType     string   `json:"token_type"`
+	RecoveryCodes []string `json:"recovery_codes,omitempty"`
+}
+
+type stepOwed struct {
+	Detail      string          `json:"detail"`
+	ChallengeID string          `json:"challenge_id"`
+	Methods     []factor.Method `json:"methods"`
+	Enrol       bool            `json:"enrollment_required,omitempty"`
 }
 
 type message struct {
@@ -35,7 +47,9 @@ func (a *api) loginByForm(c *wire.Call) error {
 	if err != nil {
 		return err
 	}
-	return a.login(c, credentials{Username: form.Get("username"), Email: form.Get("email"), Password: form.Get("password")})
+	return a.login(c, credentials{
+		Username: form.Get("username"), Email: form.Get("email"), Password: form.Get("password"), OTP: form.Get("otp"), ChallengeID: form.Get("challenge_id"),
+	})
 }
 
 func (a *api) loginByJSON(c *wire.Call) error {
@@ -46,16 +60,28 @@ func (a *api) loginByJSON(c *wire.Call) error {
 	return a.login(c, in)
 }
 
-func (a *api) login(c *wire.Call, in credentials) error {
-	result, err := a.logins.WithPassword(c.Context(), c.Caller, login.Request{
-		Login: cmp.Or(in.Username, in.Email), Password: in.Password, Device: c.Device(), Options: session.Options{Remember: true},
-	})
+func (a *api) login(c *wire.Call, in credentials) (err error) {
+	var result login.Result
+	if in.Password == "" && in.ChallengeID != "" {
+		result, err = a.logins.Verify(c.Context(), c.Caller, login.Ref{ChallengeID: in.ChallengeID, Client: c.Client(), Tokens: true}, login.Answer{Answer: factor.Answer{Code: in.OTP}})
+	} else {
+		result, err = a.logins.WithPassword(c.Context(), c.Caller, login.Request{
+			Login: cmp.Or(in.Username, in.Email), Password: in.Password, Code: in.OTP, ChallengeID: in.ChallengeID,
+			Client: c.Client(), Options: session.Options{Remember: true},
+		})
+	}
 	if err != nil {
 		return err
 	}
+	if step := result.Step; step != nil {
+		c.W.Header().Set("WWW-Authenticate", "Bearer")
+		return c.WriteJSON(http.StatusUnauthorized, stepOwed{Detail: "MFA required", ChallengeID: step.ChallengeID, Methods: step.Methods, Enrol: step.Enrol})
+	}
 	setAccessCookie(c, result.Tokens)
-	c.SetDevice(result.Device)
-	return writeTokens(c, result.Tokens)
+	c.Keep(result)
+	out := viewTokens(result.Tokens)
+	out.RecoveryCodes = result.RecoveryCodes
+	return c.WriteJSON(http.StatusOK, out)
 }
 
 func (a *api) refresh(c *wire.Call) error {
@@ -71,7 +97,7 @@ func (a *api) refresh(c *wire.Call) error {
 		return a.explain(c, err, errBadRefreshToken)
 	}
 	setAccessCookie(c, t)
-	return writeTokens(c, t)
+	return c.WriteJSON(http.StatusOK, viewTokens(t))
 }
 
 func (a *api) logout(c *wire.Call) error {
@@ -94,6 +120,6 @@ func setAccessCookie(c *wire.Call, t session.Tokens) {
 	c.SetCookie(accessCookie, "Bearer "+t.Access, t.AccessLifetime)
 }
 
-func writeTokens(c *wire.Call, t session.Tokens) error {
-	return c.WriteJSON(http.StatusOK, tokens{AccessToken: t.Access, RefreshToken: t.Refresh, TokenType: "bearer"})
+func viewTokens(t session.Tokens) tokens {
+	return tokens{AccessToken: t.Access, RefreshToken: t.Refresh, TokenType: "bearer"}
 }

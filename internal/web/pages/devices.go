@@ -66,7 +66,7 @@ func (p *pages) signOutDevice(v *visit, who session.Principal) error {
 }
 
 func (p *pages) signOutEverywhere(v *visit, who session.Principal) error {
-	if err := p.sessions.LogoutAll(v.Context(), v.Caller, who); err != nil {
+	if err := p.accounts.LogoutAll(v.Context(), v.Caller, who); err != nil {
 		return err
 	}
 	return v.leave(signedOutAll)

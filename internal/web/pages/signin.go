@@ -77,14 +77,13 @@ func (p *pages) signIn(v *visit) error {
 // whose cookie it replaces, which nobody could reach or sign out of afterwards.
 func (p *pages) beginSession(v *visit) error {
 	result, err := p.logins.WithPassword(v.Context(), v.Caller, login.Request{
-		Login: v.fields.Get("email"), Password: v.fields.Get("password"), Captcha: v.fields.Get("captcha"), Device: v.Device(),
+		Login: v.fields.Get("email"), Password: v.fields.Get("password"), Captcha: v.fields.Get("captcha"), Client: v.Client(),
 		Options: session.Options{Cookie: true, Remember: v.fields.Get("rememberMe") != ""},
 	})
 	if err != nil {
 		return err
 	}
-	v.SetCookie(wire.SessionCookie, result.Cookie, result.CookieLifetime)
-	v.SetDevice(result.Device)
+	v.Keep(result)
 	v.forgetErrand()
 	return p.endSession(v)
 }

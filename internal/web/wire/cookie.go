@@ -2,14 +2,19 @@ package wire
 
 import (
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/user"
 )
 
-// deviceLifetime is within the 400 days that browsers allow.
-const deviceLifetime = 365 * 24 * time.Hour
+const (
+	// deviceLifetime is within the 400 days that browsers allow.
+	deviceLifetime = 365 * 24 * time.Hour
+	// maxTrust is how many accounts can trust one browser.
+	maxTrust = 8
+)
 
 // Cookie is one of the cookies that Doorward sets.
 type Cookie struct {
@@ -26,6 +31,8 @@ type Cookie struct {
 var (
 	RefreshCookie = Cookie{Name: "refreshToken", Path: "/api/v1/auth", SameSite: http.SameSiteStrictMode}
 	SessionCookie = Cookie{Name: "doorward_session", SameSite: http.SameSiteLaxMode, HostOnly: true}
+	trustCookie   = Cookie{Name: "doorward_trust", SameSite: http.SameSiteLaxMode, HostOnly: true}
+	browserCookie = Cookie{Name: "doorward_browser", SameSite: http.SameSiteLaxMode, HostOnly: true}
 	deviceCookie  = Cookie{Name: "doorward_device", SameSite: http.SameSiteLaxMode, HostOnly: true}
 )
 
@@ -55,12 +62,35 @@ func (c *Call) ClearCookie(kind Cookie) {
 // Device returns what the browser's device cookie says.
 func (c *Call) Device() login.Device { return login.ParseDevice(c.Cookie(deviceCookie)) }
 
-// SetDevice sets the device cookie.
-func (c *Call) SetDevice(d login.Device) { c.SetCookie(deviceCookie, d.String(), deviceLifetime) }
+func (c *Call) setDevice(d login.Device) { c.SetCookie(deviceCookie, d.String(), deviceLifetime) }
+
+// Client returns what the browser has kept from earlier sign-ins.
+func (c *Call) Client() login.Client {
+	trust := strings.FieldsFunc(c.Cookie(trustCookie), func(r rune) bool { return r == '.' })
+	return login.Client{Device: c.Device(), Trust: trust[:min(len(trust), maxTrust)], Browser: c.Cookie(browserCookie)}
+}
+
+// Keep sets the cookies that Client reads, and that of a cookie session.
+func (c *Call) Keep(r login.Result) {
+	if r.Step != nil {
+		if r.Step.Browser != "" {
+			c.SetCookie(browserCookie, r.Step.Browser, 0)
+		}
+		return
+	}
+	if r.Cookie != "" {
+		c.SetCookie(SessionCookie, r.Cookie, r.CookieLifetime)
+	}
+	c.setDevice(r.Device)
+	if r.Trust != "" {
+		trust := append([]string{r.Trust}, c.Client().Trust...)
+		c.SetCookie(trustCookie, strings.Join(trust[:min(len(trust), maxTrust)], "."), c.Tenant().Policy.MFA.TrustLifetime)
+	}
+}
 
 // Introduce makes the browser known to a user whose password it has just set. A
 // new password voids every device cookie, and strangers could then lock its owner out.
-func (c *Call) Introduce(u *user.User) { c.SetDevice(c.Device().Introduce(c.Tenant(), u)) }
+func (c *Call) Introduce(u *user.User) { c.setDevice(c.Device().Introduce(c.Tenant(), u)) }
 
 func (c *Call) describe(kind Cookie) *http.Cookie {
 	base := c.Tenant().Base

@@ -1,0 +1,86 @@
+package factor
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/lockout"
+	"github.com/doorward-auth/doorward/internal/core/notice"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+// Rename gives a factor another name.
+func Rename(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User, id, name string) (*Factor, error) {
+	f, _, err := pick(ctx, tx, t, u, id)
+	if err != nil {
+		return nil, err
+	}
+	f.Name, err = parseName(name)
+	if err := cmp.Or(err, refusal.RequireText("name", f.Name, user.MaxName)); err != nil {
+		return nil, err
+	}
+	return f, f.save(ctx, tx, t)
+}
+
+// Remove removes a factor, unless the user could not sign in without it.
+func (s *Service) Remove(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, id string) error {
+	t := c.Tenant
+	f, others, err := pick(ctx, tx, t, u, id)
+	alone := func(f *Factor) bool { return f.Alone }
+	switch {
+	case err != nil:
+		return err
+	case len(others) == 0 && Required(t, u):
+		return refusal.LastFactor
+	case f.Alone && !u.HasPassword() && !t.Policy.EmailSignIn && !slices.ContainsFunc(others, alone):
+		return refusal.LastWayIn
+	case len(others) == 0:
+		err = RemoveAll(ctx, tx, t, u)
+	default:
+		// The factor may be a lost phone, and whoever has that may have trusted a device.
+		if err = DistrustAll(ctx, tx, t, u.ID); err == nil {
+			err = tx.Exec(ctx, `DELETE FROM factors WHERE tenant_id = $1 AND id = $2`, t.ID, f.ID)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return s.announce(ctx, tx, c, u, audit.FactorRemoved, notice.FactorRemoved, f.Method)
+}
+
+// RemoveAll leaves a user with no factor, recovery code or trusted device.
+func RemoveAll(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
+	for _, table := range []string{"factors", "recovery_codes", "trusted_devices"} {
+		if err := tx.Exec(ctx, `DELETE FROM `+table+` WHERE tenant_id = $1 AND user_id = $2`, t.ID, u.ID); err != nil {
+			return err
+		}
+	}
+	if err := lockout.ClearCodes(ctx, tx, t, u.ID); err != nil {
+		return err
+	}
+	return u.SetMFA(ctx, tx, t, false)
+}
+
+// Doubt keeps the passkeys added since someone else got in from signing in alone.
+// They stay second factors: the mailbox that raised the doubt must not be a way to
+// take a factor off.
+func Doubt(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string, since time.Time) error {
+	return tx.Exec(ctx, `UPDATE factors SET alone = FALSE WHERE tenant_id = $1 AND user_id = $2 AND created_at >= $3`, t.ID, userID, since)
+}
+
+func pick(ctx context.Context, r db.Reader, t *tenant.Tenant, u *user.User, id string) (f *Factor, others []*Factor, err error) {
+	factors, err := List(ctx, r, t, u.ID)
+	i := slices.IndexFunc(factors, func(f *Factor) bool { return f.ID == id })
+	if err != nil || i < 0 {
+		return nil, nil, cmp.Or(err, error(ErrNotFound))
+	}
+	f = factors[i]
+	return f, slices.Delete(factors, i, i+1), nil
+}

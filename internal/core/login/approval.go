@@ -1,0 +1,147 @@
+package login
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/factor"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+const (
+	// MaxWait is the longest that Await waits, and is within proxies' usual patience.
+	MaxWait = 20 * time.Second
+	// lookEvery is how soon a verdict that another node took is noticed.
+	lookEvery = time.Second
+	// maxWaiters is for one user, whose password may be a stranger's.
+	maxWaiters = 8
+)
+
+// Prompts returns what a push device has been asked.
+func (s *Service) Prompts(ctx context.Context, t *tenant.Tenant, proof string) ([]factor.Prompt, error) {
+	statement, err := factor.ReadStatement(ctx, s.db, t, proof)
+	if err != nil {
+		return nil, err
+	}
+	return s.factors.Prompts(ctx, s.db, t, statement)
+}
+
+// AnswerPrompt takes a push device's verdict. It gives the device nothing: only
+// whoever began the sign-in can collect it.
+func (s *Service) AnswerPrompt(ctx context.Context, c caller.Caller, proof string) (factor.Verdict, error) {
+	t := c.Tenant
+	statement, err := factor.ReadStatement(ctx, s.db, t, proof)
+	if err != nil {
+		return "", s.audit.Refused(ctx, c, audit.Event{Type: audit.StepFailed}, err)
+	}
+	verdict, err := inTransaction(ctx, s, c, audit.StepFailed, func(ctx context.Context, tx *db.Tx, failure *audit.Event) (factor.Verdict, error) {
+		failure.UserID = statement.Device.UserID
+		u, err := user.Lock(ctx, tx, t, statement.Device.UserID)
+		if err != nil {
+			return "", err
+		}
+		id, verdict, err := s.factors.Settle(ctx, tx, c, u, statement)
+		if err != nil {
+			return "", err
+		}
+		tx.AfterCommit(func() { s.waiting.wake(u.ID) })
+		return verdict, tx.Exec(ctx, `UPDATE sign_ins SET verdict = $3 WHERE tenant_id = $1 AND id = $2`, t.ID, id, string(verdict))
+	})
+	if verdict == factor.Denied && statement.Action != "deny" {
+		return "", refusal.WrongNumber
+	}
+	return verdict, err
+}
+
+// Await reports whether a push device has approved a sign-in, as soon as one has or
+// patience has run out. It changes nothing, and holds no database connection while
+// it waits.
+func (s *Service) Await(ctx context.Context, t *tenant.Tenant, ref Ref, patience time.Duration) (approved bool, err error) {
+	a, err := find(ctx, s.db, t, ref, s.now())
+	if err != nil {
+		return false, err
+	}
+	woken, leave := s.waiting.enter(a.userID)
+	if woken == nil {
+		return false, refusal.RateLimited.Saying("Too many requests are waiting for this user's approval.")
+	}
+	defer leave()
+	for limit := time.After(min(patience, MaxWait)); ; {
+		if a, err = find(ctx, s.db, t, ref, s.now()); err != nil || a.verdict == factor.Approved || s.waiting.isClosed() {
+			return err == nil && a.verdict == factor.Approved, err
+		}
+		select {
+		case <-woken:
+		case <-time.After(lookEvery):
+		case <-limit:
+			return false, nil
+		case <-ctx.Done():
+			return false, ctx.Err()
+		}
+	}
+}
+
+// StopWaiting has every Await return, now and from now on, so that a node can drain.
+func (s *Service) StopWaiting() { s.waiting.close() }
+
+// waitingRoom tells the requests that wait on this node when to look again. Its
+// zero value is ready for use.
+type waitingRoom struct {
+	mu     sync.Mutex
+	byUser map[string]map[chan struct{}]bool
+	closed bool
+}
+
+// enter returns a nil channel if the user has too many waiting.
+func (w *waitingRoom) enter(userID string) (woken chan struct{}, leave func()) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if len(w.byUser[userID]) >= maxWaiters {
+		return nil, nil
+	}
+	if w.byUser == nil {
+		w.byUser = map[string]map[chan struct{}]bool{}
+	}
+	if w.byUser[userID] == nil {
+		w.byUser[userID] = map[chan struct{}]bool{}
+	}
+	woken = make(chan struct{}, 1)
+	w.byUser[userID][woken] = true
+	return woken, func() {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		if delete(w.byUser[userID], woken); len(w.byUser[userID]) == 0 {
+			delete(w.byUser, userID)
+		}
+	}
+}
+
+func (w *waitingRoom) wake(userID string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for woken := range w.byUser[userID] {
+		select {
+		case woken <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// close takes effect at each waiter's next look.
+func (w *waitingRoom) close() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.closed = true
+}
+
+func (w *waitingRoom) isClosed() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.closed
+}

@@ -1,0 +1,114 @@
+package login
+
+import (
+	"context"
+	"crypto/hmac"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/doorward-auth/doorward/internal/core/factor"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/risk"
+	"github.com/doorward-auth/doorward/internal/core/session"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+// Ref names a sign-in that owes a step.
+type Ref struct {
+	ChallengeID string
+	Client
+	// Tokens is set by a door that cannot hand out a cookie session.
+	Tokens bool
+
+	// userID, if set, is whose it must be.
+	userID string
+}
+
+// attempt is a sign-in past its first step. It becomes a row only if it owes another.
+type attempt struct {
+	id, userID      string
+	passwordVersion int64
+	amr             []string
+	options         session.Options
+	risk            risk.Assessment
+
+	// browserHash is nil unless the attempt is tied to a browser.
+	browserHash     []byte
+	failures, sends int
+	verdict         factor.Verdict
+	expiresAt       time.Time
+
+	// These are never stored. challengeID is empty until the attempt is a row.
+	challengeID string
+	trusted     bool
+}
+
+func newAttempt(u *user.User, first firstStep) *attempt {
+	return &attempt{id: uuid.NewString(), userID: u.ID, passwordVersion: u.PasswordVersion, amr: first.amr, options: first.options}
+}
+
+// find returns the attempt that ref names, or says why it is of no use.
+func find(ctx context.Context, r db.Reader, t *tenant.Tenant, ref Ref, now time.Time) (*attempt, error) {
+	if err := refusal.RequireText("challengeId", ref.ChallengeID, 100); err != nil {
+		return nil, err
+	}
+	a := &attempt{challengeID: ref.ChallengeID}
+	var amr, signals string
+	err := r.Get(ctx, `
+		SELECT id, user_id, browser_hash, password_version, amr, cookie, remember, scope, risk_outcome, risk_signals, failures, sends, verdict, expires_at
+		FROM sign_ins WHERE tenant_id = $1 AND challenge_hash = $2`, t.ID, challengeHash(t, ref.ChallengeID)).
+		Scan(&a.id, &a.userID, &a.browserHash, &a.passwordVersion, &amr, &a.options.Cookie, &a.options.Remember, &a.options.Scope,
+			&a.risk.Outcome, &signals, &a.failures, &a.sends, &a.verdict, &a.expiresAt)
+	a.amr, a.risk.Signals = strings.Fields(amr), strings.Fields(signals)
+	switch {
+	case errors.Is(err, db.ErrNoRows):
+		return nil, refusal.InvalidChallenge
+	case err != nil:
+		return nil, err
+	case ref.userID != "" && ref.userID != a.userID, ref.Tokens && a.options.Cookie, len(a.browserHash) > 0 && !hmac.Equal(a.browserHash, browserHash(t, ref.Browser)):
+		return nil, refusal.InvalidChallenge
+	case a.verdict == factor.Denied:
+		return nil, refusal.PushDenied
+	case !now.Before(a.expiresAt):
+		return nil, refusal.InvalidChallenge.Saying("This sign-in has expired. Start again.")
+	case a.failures >= maxWrongCodes:
+		return nil, refusal.InvalidChallenge.Saying("This sign-in has had too many wrong codes. Start again.")
+	}
+	return a, nil
+}
+
+func (a *attempt) save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
+	return tx.Exec(ctx, `
+		INSERT INTO sign_ins (id, tenant_id, user_id, challenge_hash, browser_hash, password_version, amr, cookie, remember, scope,
+			risk_outcome, risk_signals, failures, sends, verdict, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)
+		ON CONFLICT (id) DO UPDATE SET amr = excluded.amr, failures = excluded.failures, sends = excluded.sends, expires_at = excluded.expires_at`,
+		a.id, t.ID, a.userID, challengeHash(t, a.challengeID), a.browserHash, a.passwordVersion, strings.Join(a.amr, " "),
+		a.options.Cookie, a.options.Remember, a.options.Scope, string(a.risk.Outcome), strings.Join(a.risk.Signals, " "),
+		a.failures, a.sends, string(a.verdict), a.expiresAt)
+}
+
+func (a *attempt) end(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
+	if a.challengeID == "" {
+		return nil
+	}
+	return tx.Exec(ctx, `DELETE FROM sign_ins WHERE tenant_id = $1 AND id = $2`, t.ID, a.id)
+}
+
+// Abandon ends the sign-ins of a locked user that are under way.
+func Abandon(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) error {
+	return tx.Exec(ctx, `DELETE FROM sign_ins WHERE tenant_id = $1 AND user_id = $2`, t.ID, userID)
+}
+
+// Sweep deletes the sign-ins that were never finished.
+func Sweep(ctx context.Context, d *db.DB, t *tenant.Tenant, now time.Time) error {
+	return d.Sweep(ctx, "sign_ins", "id", `tenant_id = $1 AND expires_at <= $2`, t.ID, now)
+}
+
+func challengeHash(t *tenant.Tenant, id string) []byte { return t.Keys.MAC("sign-in challenge", id) }
+func browserHash(t *tenant.Tenant, id string) []byte   { return t.Keys.MAC("sign-in browser", id) }

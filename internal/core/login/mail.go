@@ -1,0 +1,73 @@
+package login
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/challenge"
+	"github.com/doorward-auth/doorward/internal/core/factor"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/session"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+// CheckMailAllowed refuses unless the tenant lets a mail stand in for the password.
+func CheckMailAllowed(t *tenant.Tenant) error {
+	if !t.Policy.EmailSignIn {
+		return refusal.MethodUnavailable.Saying("Signing in by email is turned off.")
+	}
+	return nil
+}
+
+// PeekMail returns the address that a mailed token or code would sign in, and
+// changes nothing.
+func (s *Service) PeekMail(ctx context.Context, t *tenant.Tenant, secret string) (email string, err error) {
+	found, err := challenge.Find(ctx, s.db, t, secret, s.now(), challenge.SignIn)
+	return found.Email, cmp.Or(CheckMailAllowed(t), err)
+}
+
+// WithMail begins a sign-in with a mailed token or code. It is a first step only.
+func (s *Service) WithMail(ctx context.Context, c caller.Caller, secret string, client Client, o session.Options) (Result, error) {
+	t := c.Tenant
+	found, err := challenge.Find(ctx, s.db, t, secret, s.now(), challenge.SignIn)
+	if err := cmp.Or(CheckMailAllowed(t), checkScope(o), err); err != nil {
+		return Result{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LoginFailed, UserID: found.UserID}, err)
+	}
+	return inTransaction(ctx, s, c, audit.LoginFailed, func(ctx context.Context, tx *db.Tx, failure *audit.Event) (Result, error) {
+		failure.UserID = found.UserID
+		u, err := found.Redeem(ctx, tx, t, s.now())
+		if err == nil {
+			err = s.ProveAddress(ctx, tx, t, u)
+		}
+		if err != nil {
+			return Result{}, err
+		}
+		return s.proceed(ctx, tx, c, u, firstStep{amr: []string{amrMail}, client: client, options: o})
+	})
+}
+
+// ProveAddress marks a locked user's address as verified, for someone who has read
+// its mail but may not be who registered it. If nobody had vouched for the address,
+// the password, factors and sessions from before may be a squatter's, and all go.
+func (s *Service) ProveAddress(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
+	if u.EmailVerified {
+		return nil
+	}
+	if u.SelfRegistered {
+		if err := u.DropPassword(ctx, tx, t); err != nil {
+			return err
+		}
+		if err := factor.RemoveAll(ctx, tx, t, u); err != nil {
+			return err
+		}
+		if err := s.sessions.EndAll(ctx, tx, t, u.ID, ""); err != nil {
+			return err
+		}
+	}
+	u.EmailVerified = true
+	return u.Save(ctx, tx, t)
+}

@@ -1,0 +1,91 @@
+package notice
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/jobs"
+	"github.com/doorward-auth/doorward/internal/infra/mail"
+	"github.com/doorward-auth/doorward/internal/infra/push"
+	"github.com/doorward-auth/doorward/internal/infra/sms"
+)
+
+// content is what one kind of job carries. Queued jobs are stored data, so its
+// JSON names are fixed.
+type content interface {
+	jobKind() string
+	// deadline is when delivering it stops being of use, or zero for never.
+	deadline() time.Time
+	deliver(ctx context.Context, p *Post, t *tenant.Tenant, id string) error
+}
+
+// job is content, encrypted.
+type job[C content] struct {
+	ID       string `json:"id"`
+	TenantID string `json:"tenantId"`
+	Sealed   []byte `json:"sealed"`
+}
+
+func (job[C]) Kind() string {
+	var c C
+	return c.jobKind()
+}
+
+func (j job[C]) place() string { return j.Kind() + " " + j.ID }
+
+func enqueue[C content](ctx context.Context, tx *db.Tx, p *Post, t *tenant.Tenant, c C) error {
+	plain, err := json.Marshal(c)
+	if err != nil {
+		return err
+	}
+	j := job[C]{ID: uuid.NewString(), TenantID: t.ID}
+	j.Sealed = t.Keys.Seal(plain, j.place())
+	return p.queue.Add(ctx, tx, j)
+}
+
+var errTooLate = errors.New("its code or prompt has expired")
+
+func handle[C content](p *Post) {
+	jobs.Handle(p.queue, func(ctx context.Context, j job[C]) error {
+		log := p.log.With("kind", j.Kind(), "messageId", j.ID)
+		err := j.deliver(ctx, p)
+		switch {
+		case errors.Is(err, mail.ErrRejected), errors.Is(err, sms.ErrRejected):
+			log.ErrorContext(ctx, "a message was rejected and will not be sent", "error", err)
+			return jobs.GiveUp(err)
+		case errors.Is(err, push.ErrRejected), errors.Is(err, errTooLate):
+			log.WarnContext(ctx, "a message will not be sent", "error", err)
+			return jobs.GiveUp(err)
+		case err != nil:
+			log.WarnContext(ctx, "a message could not be sent and will be tried again", "error", err)
+		default:
+			log.DebugContext(ctx, "message sent")
+		}
+		return err
+	})
+}
+
+func (j job[C]) deliver(ctx context.Context, p *Post) error {
+	t, err := p.tenants.ByID(j.TenantID)
+	if err != nil {
+		return err
+	}
+	plain, err := t.Keys.Open(j.Sealed, j.place())
+	if err != nil {
+		return err
+	}
+	var c C
+	if err := json.Unmarshal(plain, &c); err != nil {
+		return err
+	}
+	if deadline := c.deadline(); !deadline.IsZero() && !p.now().Before(deadline) {
+		return errTooLate
+	}
+	return c.deliver(ctx, p, t, j.ID)
+}

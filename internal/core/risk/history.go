@@ -1,0 +1,76 @@
+package risk
+
+import (
+	"context"
+	"regexp"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/geo"
+)
+
+// maxPrograms is how many a user's history keeps. Countries limit themselves.
+const maxPrograms = 50
+
+// versions are the parts of a user agent that change with an update.
+var versions = regexp.MustCompile(`/\d[\w.]*|\d+([._]\d+)+`)
+
+// program stands for a device that keeps no cookie: the same program, on the same
+// network. Without it every sign-in of a script or an app would be a new device's.
+func program(c caller.Caller, u *user.User) string {
+	return c.Tenant.Keys.Tag("program", u.ID, network(c), versions.ReplaceAllString(c.UserAgent, ""))
+}
+
+// memory is what a user's history says of a caller.
+type memory struct{ thisProgram, thisCountry, anyCountry bool }
+
+func recall(ctx context.Context, r db.Reader, c caller.Caller, u *user.User, here geo.Place) (m memory, err error) {
+	err = r.Each(ctx, func(row db.Row) error {
+		var kind, value string
+		err := row.Scan(&kind, &value)
+		if kind == "program" {
+			m.thisProgram = true
+		} else {
+			m.anyCountry, m.thisCountry = true, m.thisCountry || value == here.Country
+		}
+		return err
+	}, `SELECT kind, value FROM sign_in_history WHERE tenant_id = $1 AND user_id = $2 AND (kind = 'country' OR value = $3)`, c.Tenant.ID, u.ID, program(c, u))
+	return m, err
+}
+
+// Remember adds a completed sign-in to a locked user's history. It does so in every
+// mode, so that turning the checks on does not make every device new.
+func (s *Service) Remember(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User) error {
+	t := c.Tenant
+	for _, seen := range [][2]string{{"program", program(c, u)}, {"country", s.Place(c).Country}} {
+		if seen[1] == "" {
+			continue
+		}
+		known, err := tx.Change(ctx, `UPDATE sign_in_history SET last_seen = $5 WHERE tenant_id = $1 AND user_id = $2 AND kind = $3 AND value = $4`,
+			t.ID, u.ID, seen[0], seen[1], s.now())
+		if err == nil && known == 0 {
+			err = s.learn(ctx, tx, t, u, seen[0], seen[1])
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Service) learn(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User, kind, value string) error {
+	const programs = `FROM sign_in_history WHERE tenant_id = $1 AND user_id = $2 AND kind = 'program'`
+	err := tx.Exec(ctx, `DELETE `+programs+` AND value NOT IN (SELECT value `+programs+` ORDER BY last_seen DESC LIMIT $3)`, t.ID, u.ID, maxPrograms-1)
+	if err != nil {
+		return err
+	}
+	return tx.Exec(ctx, `INSERT INTO sign_in_history (tenant_id, user_id, kind, value, last_seen) VALUES ($1, $2, $3, $4, $5)`, t.ID, u.ID, kind, value, s.now())
+}
+
+// Forget drops what a locked user's history has seen since someone else got in.
+func Forget(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string, since time.Time) error {
+	return tx.Exec(ctx, `DELETE FROM sign_in_history WHERE tenant_id = $1 AND user_id = $2 AND last_seen >= $3`, t.ID, userID, since)
+}
