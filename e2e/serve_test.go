@@ -61,8 +61,15 @@ func TestCommandsTakeEffectBesideARunningServer(t *testing.T) {
 
 		i.run("user", "enable", ann)
 		i.run("user", "reset-password", ann, "--password", servertest.NewPassword)
-		c.Login(ann, servertest.NewPassword).Want(200)
+		session = c.SessionOf(c.Login(ann, servertest.NewPassword))
 		p.await("Your password was changed")
+
+		session.Post("/api/v1/me/mfa/sms", JSON{"phone": "+46701740605"}).Want(200)
+		session.Post("/api/v1/me/mfa/sms/confirm", JSON{"code": p.await(`(\d{6}) is your`)}).Want(200)
+		c.Login(ann, servertest.NewPassword).Challenge()
+		i.run("user", "reset-mfa", ann)
+		session.WantEnded()
+		c.Login(ann, servertest.NewPassword).WantField("user.mfaEnabled", "false")
 	})
 }
 

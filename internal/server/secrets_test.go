@@ -41,6 +41,10 @@ func TestDatabaseAndLogHoldNoSecretInTheClear(t *testing.T) {
 		cookie := c.Post("/api/v1/auth/login", JSON{"email": ann, "password": password, "mode": "cookie"}).Cookie("doorward_session").Value
 		first := s.SignIn(ann)
 		second := first.SessionOf(first.With("Idempotency-Key", "a-key-for-retrying").Exchange(first.Refresh))
+		app := s.AddApp(second)
+		second.Post("/api/v1/me/mfa/sms", JSON{"phone": "+46701740605"}).Want(200)
+		waiting, id := c.Login(ann, password).Challenge(), c.Login(ann, password).Challenge()
+		trust := c.Post("/api/v1/auth/mfa/verify", JSON{"challengeId": id, "code": app.RecoveryCodes[0], "trustDevice": true}).Cookie("doorward_trust").Value
 		u, err := s.Operator().Find(t.Context(), ann)
 		testenv.Must(t, err)
 		hash, err := u.PasswordHash(s.Tenant())
@@ -50,6 +54,7 @@ func TestDatabaseAndLogHoldNoSecretInTheClear(t *testing.T) {
 		secrets := []string{
 			password, servertest.NewPassword, typedAsName, "$argon2id", last(hash, "$"), cookie, "a-key-for-retrying", "token=",
 			verify.Token, verify.Code, reset.Token, reset.Code, strings.ReplaceAll(reset.Code, "-", ""), s.Tenant().SetupToken(),
+			app.Secret, app.RecoveryCodes[0], strings.ReplaceAll(app.RecoveryCodes[1], "-", ""), "46701740605", waiting, trust,
 			last(first.Access, "."), last(first.Refresh, "."), last(second.Refresh, "."), servertest.Claim(second.Refresh, "jti"),
 		}
 		for place, content := range map[string]string{"database": stored(t, s), "log": s.Log()} {

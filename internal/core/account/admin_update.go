@@ -56,7 +56,7 @@ func (a *Admin) Update(ctx context.Context, id string, update Update) (*user.Use
 
 // apply stores all of an update but its password.
 func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Update) error {
-	t := a.caller.Tenant
+	t, wasVerified := a.caller.Tenant, u.EmailVerified
 	email, err := update.newEmail(u)
 	if err != nil {
 		return err
@@ -77,6 +77,9 @@ func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Updat
 	if update.EmailVerified != nil {
 		u.EmailVerified = *update.EmailVerified
 	}
+	// Someone who has proved one address is no squatter, whatever becomes of it, and
+	// must not lose their factors to whoever proves the next.
+	u.SelfRegistered = u.SelfRegistered && (u.EmailVerified || !wasVerified)
 	if update.Disabled != nil {
 		u.Disabled = *update.Disabled
 	}

@@ -10,6 +10,7 @@ import (
 	"image/png"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/boombuler/barcode/qr"
 	"github.com/pquerna/otp/hotp"
@@ -51,22 +52,28 @@ func (s *Service) matchTOTP(t *tenant.Tenant, f *Factor, typed string) (bool, er
 	if err != nil {
 		return false, err
 	}
-	current, code := s.now().Unix()/totpPeriod, []byte(challenge.Fold(typed))
-	// The latest step comes first, so a code that two steps share spends both.
-	for step := current + totpDrift; step >= max(current-totpDrift, 0); step-- {
-		want, err := hotp.GenerateCode(secret, uint64(step))
-		switch {
-		case err != nil:
-			return false, err
-		case subtle.ConstantTimeCompare(code, []byte(want)) != 1:
-			continue
-		case step <= f.lastStep:
-			return false, errSpent
-		}
+	switch step, err := totpStep(secret, typed, s.now()); {
+	case err != nil || step == 0:
+		return false, err
+	case step <= f.lastStep:
+		return false, errSpent
+	default:
 		f.lastStep = step
 		return true, nil
 	}
-	return false, nil
+}
+
+// totpStep returns the time step near now whose code was typed, or zero.
+func totpStep(secret, typed string, now time.Time) (int64, error) {
+	current, code := now.Unix()/totpPeriod, []byte(challenge.Fold(typed))
+	// The latest step comes first, so a code that two steps share spends both.
+	for step := current + totpDrift; step >= current-totpDrift && step > 0; step-- {
+		want, err := hotp.GenerateCode(secret, uint64(step))
+		if err != nil || subtle.ConstantTimeCompare(code, []byte(want)) == 1 {
+			return step, err
+		}
+	}
+	return 0, nil
 }
 
 // QRCode returns the URI as a PNG image, with the white margin that scanners need

@@ -31,9 +31,10 @@ func (u *User) Save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 		return err
 	}
 	return tx.Exec(ctx, `
-		UPDATE users SET email = $3, email_verified = $4, username = $5, username_key = $6, name = $7, name_key = $8, disabled = $9
+		UPDATE users SET email = $3, email_verified = $4, username = $5, username_key = $6, name = $7, name_key = $8, disabled = $9,
+			self_registered = $10
 		WHERE tenant_id = $1 AND id = $2`,
-		t.ID, u.ID, u.Email, u.EmailVerified, u.Username, Normalize(u.Username), u.Name, Normalize(u.Name), u.Disabled)
+		t.ID, u.ID, u.Email, u.EmailVerified, u.Username, Normalize(u.Username), u.Name, Normalize(u.Name), u.Disabled, u.SelfRegistered)
 }
 
 // CheckFree refuses an address or a username that another user has, and keeps

@@ -36,7 +36,8 @@ type User struct {
 	Disabled      bool
 	// MFAEnabled says that the user has a second factor.
 	MFAEnabled bool
-	// SelfRegistered says that nobody vouched for the address at creation.
+	// SelfRegistered says that nobody vouched for the user, who may be a squatter
+	// until the address is verified.
 	SelfRegistered bool
 	// PasswordVersion rises with each new password, but not with a rehash.
 	PasswordVersion int64

@@ -72,7 +72,7 @@ func TestFloodOfRefusalsIsSummedUp(t *testing.T) {
 }
 
 func TestSweepRemovesWhatHasExpiredAndNothingElse(t *testing.T) {
-	run(t, nil, func(t *testing.T, s *Server) {
+	run(t, Settings{"RISK_MODE": "off"}, func(t *testing.T, s *Server) {
 		session := s.SignIn(ann)
 		session.Exchange(session.Refresh).Want(200)
 		s.SignIn(ann).Post("/api/v1/auth/logout", nil).Want(200)

@@ -49,7 +49,7 @@ func TestDocsNameEveryRouteAndAuditEvent(t *testing.T) {
 	for _, match := range regexp.MustCompile(`Type = "(.*)"`).FindAllStringSubmatch(read(t, "internal/core/audit/event.go"), -1) {
 		names = append(names, match[1])
 	}
-	docs := read(t, "docs/api.md") + read(t, "docs/audit.md")
+	docs := strings.ReplaceAll(read(t, "docs/api.md")+read(t, "docs/mfa.md")+read(t, "docs/risk.md")+read(t, "docs/audit.md"), "/api/v1/", "/")
 	for _, name := range names {
 		if !strings.Contains(docs, "`"+name+"`") {
 			t.Errorf("the docs lack %s", name)

@@ -85,8 +85,10 @@ func TestUnreadableBodiesAreRefusedWithTheirCause(t *testing.T) {
 
 func TestHostileTextInAnyFieldIsNoFaultAndChangesNothing(t *testing.T) {
 	hostile := []string{"a\x00b@example.com", strings.Repeat("Aa1!", 3000)}
-	run(t, Settings{"RATE_LIMIT_ENABLED": "false"}, func(t *testing.T, s *Server) {
+	run(t, Settings{"RATE_LIMIT_ENABLED": "false", "EMAIL_SIGN_IN": "true"}, func(t *testing.T, s *Server) {
 		admin, target := s.SignIn(root), s.SignIn(ann)
+		s.AddApp(target)
+		_, waiting := challenge(s)
 		before := admin.Get(users).Body
 		stranger := s.Client()
 		for _, o := range operations(s, target.UserID) {
@@ -96,14 +98,14 @@ func TestHostileTextInAnyFieldIsNoFaultAndChangesNothing(t *testing.T) {
 			}
 			for field, schema := range o.fields {
 				for _, text := range hostile {
-					body := JSON{"email": bob, "password": password, "newPassword": newPassword, "currentPassword": password, field: text}
+					body := JSON{"email": bob, "password": password, "newPassword": newPassword, "currentPassword": password, "challengeId": waiting, field: text}
 					if schema.Get("type").String() == "array" {
 						body[field] = []string{text}
 					}
 					if field == "setupToken" {
 						continue // which a server with an administrator does not read
 					}
-					if r := c.Do(o.method, o.path, body); r.Status < 400 || r.Status > 401 {
+					if r := c.Do(o.method, o.path, body); r.Status < 400 || r.Status > 404 {
 						t.Errorf("%s %s with %s = %.20q: %d %s", o.method, o.path, field, text, r.Status, r.Body)
 					}
 				}
@@ -144,7 +146,7 @@ func TestAnswersMatchTheOpenAPIDocument(t *testing.T) {
 		login := c.Login(root, password)
 		admin := c.SessionOf(login)
 		for name, r := range map[string]*Response{
-			"SignedIn": login, "User": admin.Me(), "Registered": c.Register(bob), "Tokens": c.Exchange(admin.Refresh),
+			"Security": admin.Get("/api/v1/me/mfa"), "SignIn": login, "User": admin.Me(), "Registered": c.Register(bob), "Tokens": c.Exchange(admin.Refresh),
 			"ChangedUser": admin.Do("PATCH", "/api/v1/me", JSON{}), "Captcha": c.Get("/api/v1/auth/captcha"), "Problem": c.Register(ann),
 			"ListUser": admin.Get(users), "ListSession": admin.Get("/api/v1/me/sessions"), "ListEvent": admin.Get("/api/v1/admin/audit"),
 		} {

@@ -1,11 +1,10 @@
 package api_test
 
 import (
+	"context"
 	"strings"
 	"testing"
 	"time"
-
-	"context"
 
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
@@ -143,7 +142,7 @@ func TestEndingAStolenSessionCancelsItsChangeOfAddress(t *testing.T) {
 }
 
 func TestUserCanFloodNeitherTheTrailNorAnInbox(t *testing.T) {
-	run(t, Settings{"REQUIRE_EMAIL_VERIFICATION": "false"}, func(t *testing.T, s *Server) {
+	run(t, Settings{"RISK_MODE": "off", "REQUIRE_EMAIL_VERIFICATION": "false"}, func(t *testing.T, s *Server) {
 		s.Client().Register(bob).Want(201)
 		for range 15 {
 			session := s.SignIn(bob)
