@@ -5,7 +5,9 @@ package browser
 
 import (
 	"context"
+	"errors"
 	"os"
+	"sync"
 	"testing"
 	"time"
 
@@ -17,16 +19,42 @@ import (
 // stepLimit only keeps a broken test from hanging, and says nothing about speed.
 const stepLimit = 90 * time.Second
 
-// Start starts a browser with a fresh profile, and returns its tab. The browser
-// ends with the test.
+// chromium is the one process that a test binary's browsers share, as starting it
+// costs more than most tests do.
+var chromium struct {
+	start sync.Once
+	ctx   context.Context
+	err   error
+	stop  func()
+}
+
+// Main runs the tests of a package that calls Start, and then ends Chromium. Call it
+// from TestMain.
+func Main(m *testing.M) {
+	chromium.stop = func() {}
+	m.Run()
+	chromium.stop()
+}
+
+// Start returns the tab of a new browser, which shares no cookie, storage or
+// permission with any other, and ends with the test.
 func Start(t testing.TB) *Tab {
 	t.Helper()
 	if testing.Short() {
 		t.Skip("-short leaves the browser out")
 	}
+	program := testenv.Program(t, "chromium", "chromium", "chromium-browser", "google-chrome")
+	chromium.start.Do(func() { chromium.err = launch(program) })
+	testenv.Must(t, chromium.err)
+	return open(chromium.ctx, t, chromedp.WithNewBrowserContext())
+}
+
+func launch(program string) error {
+	if chromium.stop == nil {
+		return errors.New("the package's TestMain must call browser.Main")
+	}
 	options := []chromedp.ExecAllocatorOption{
-		chromedp.ExecPath(testenv.Program(t, "chromium", "chromium", "chromium-browser", "google-chrome")),
-		chromedp.UserDataDir(t.TempDir()),
+		chromedp.ExecPath(program),
 		chromedp.WindowSize(desktop.width, desktop.height),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("hide-scrollbars", true),
@@ -39,9 +67,15 @@ func Start(t testing.TB) *Tab {
 	} {
 		options = append(options, chromedp.Flag(flag, true))
 	}
-	allocator, kill := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), options...)
-	t.Cleanup(kill)
-	return open(allocator, t)
+	allocator, kill := chromedp.NewExecAllocator(context.Background(), options...)
+	chromium.ctx, _ = chromedp.NewContext(allocator)
+	chromium.stop = func() {
+		// A browser that is killed leaves helpers writing to its profile.
+		_ = chromedp.Cancel(chromium.ctx)
+		kill()
+	}
+	// The first call starts the browser, which then lives as long as that call's context.
+	return chromedp.Do(chromium.ctx)
 }
 
 // NewTab opens another tab, which shares this one's cookies.
@@ -50,21 +84,18 @@ func (tab *Tab) NewTab() *Tab {
 	return open(tab.ctx, tab.t)
 }
 
-func open(parent context.Context, t testing.TB) *Tab {
+func open(parent context.Context, t testing.TB, options ...chromedp.ContextOption) *Tab {
 	t.Helper()
-	errors := &console{}
-	ctx, cancel := chromedp.NewContext(parent, chromedp.WithListener(errors.note))
+	reported := &console{}
+	ctx, cancel := chromedp.NewContext(parent, append(options, chromedp.WithListener(reported.note))...)
 	t.Cleanup(func() {
-		for _, problem := range errors.problems() {
+		for _, problem := range reported.problems() {
 			t.Errorf("the browser reported: %s", problem)
 		}
-		// A browser that is killed leaves helpers writing to its profile.
-		_ = chromedp.Cancel(ctx)
 		cancel()
 	})
-	// The first call starts the browser, which then lives as long as that call's context.
 	testenv.Must(t, chromedp.Do(ctx))
-	return &Tab{t: t, ctx: ctx, scope: "body"}
+	return &Tab{t: t, ctx: ctx, scope: "body", console: reported}
 }
 
 // Run runs any action in a tab, and ends the test if it fails.

@@ -11,6 +11,8 @@ import (
 	"github.com/doorward-auth/doorward/internal/testenv/browser"
 )
 
+func TestMain(m *testing.M) { browser.Main(m) }
+
 // witness notes the errors that would have failed a test.
 type witness struct {
 	testing.TB

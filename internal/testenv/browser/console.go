@@ -3,6 +3,7 @@ package browser
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/chromedp/cdproto/log"
@@ -16,6 +17,7 @@ type console struct {
 	mu        sync.Mutex
 	entries   []entry
 	documents []network.RequestID
+	expected  []string
 }
 
 type entry struct {
@@ -49,12 +51,19 @@ func (c *console) note(event any) {
 	}
 }
 
+func (c *console) expect(path string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.expected = append(c.expected, path)
+}
+
 // problems leaves out the statuses of pages themselves, which tests ask about.
 func (c *console) problems() (texts []string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, e := range c.entries {
-		if !slices.Contains(c.documents, e.request) {
+		expected := e.request != "" && slices.ContainsFunc(c.expected, func(path string) bool { return strings.Contains(e.text, path) })
+		if !expected && !slices.Contains(c.documents, e.request) {
 			texts = append(texts, e.text)
 		}
 	}

@@ -17,9 +17,10 @@ import (
 
 // Tab is one tab of a browser. Its methods end the test when they fail.
 type Tab struct {
-	t     testing.TB
-	ctx   context.Context
-	scope string
+	t       testing.TB
+	ctx     context.Context
+	scope   string
+	console *console
 }
 
 // Within returns the same tab, looking only inside what a CSS selector finds.
@@ -67,6 +68,16 @@ func (tab *Tab) DisableScripts() {
 	Run(tab, call(emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true}))
 }
 
+// BeforeScripts has JavaScript run in every page that the tab loads from now on,
+// before the page's own.
+func (tab *Tab) BeforeScripts(source string) {
+	tab.t.Helper()
+	Run(tab, call(page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: source}))
+}
+
+// ExpectRefusals lets scripts get error statuses from addresses that contain path.
+func (tab *Tab) ExpectRefusals(path string) { tab.console.expect(path) }
+
 // URL returns the address of the page.
 func (tab *Tab) URL() string {
 	tab.t.Helper()
@@ -95,10 +106,22 @@ func (tab *Tab) WantText(words string) {
 	}
 }
 
-// WaitForText waits until a script has made the page show those words.
+// WaitForText waits until a script has made the page show those words, or has led
+// to one that does.
 func (tab *Tab) WaitForText(words string) {
 	tab.t.Helper()
-	testenv.Eventually(tab.t, fmt.Sprintf("the page shows %q", words), func() bool { return strings.Contains(tab.Text(), words) })
+	shown := chromedp.Evaluate[bool](fmt.Sprintf(`document.readyState === "complete" && document.querySelector(%q).innerText.includes(%q)`, tab.scope, words))
+	var seen bool
+	defer func() {
+		if !seen {
+			tab.t.Logf("%s shows:\n%s", tab.URL(), tab.Text())
+		}
+	}()
+	testenv.Eventually(tab.t, fmt.Sprintf("the page shows %q", words), func() bool {
+		// The question fails while one page is giving way to the next.
+		seen, _ = chromedp.Run(tab.ctx, shown)
+		return seen
+	})
 }
 
 func (tab *Tab) click(words string) chromedp.Action[chromedp.Void] {

@@ -14,7 +14,10 @@ type accountPage struct {
 	Owner                          owner
 	Main, Profile, Email, Password form
 	EmailPending                   bool
-	Devices                        deviceList
+	// Absent says that the address and the password change only after a new sign-in.
+	Absent   bool
+	Security securityPanel
+	Devices  deviceList
 }
 
 type deletePage struct {
@@ -24,12 +27,12 @@ type deletePage struct {
 
 // owner is the signed-in user, as pages show them.
 type owner struct {
-	ID, Name, Email, Initial string
-	Verified, Admin          bool
+	ID, Name, Email, Initial     string
+	Verified, Admin, HasPassword bool
 }
 
 func viewOwner(u *user.User) owner {
-	o := owner{ID: u.ID, Name: u.Name, Email: u.Email, Verified: u.EmailVerified, Admin: u.IsAdmin()}
+	o := owner{ID: u.ID, Name: u.Name, Email: u.Email, Verified: u.EmailVerified, Admin: u.IsAdmin(), HasPassword: u.HasPassword()}
 	for _, r := range u.Name + u.Email {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
 			o.Initial = strings.ToUpper(string(r))
@@ -65,7 +68,15 @@ func (p *pages) showAccount(v *visit, who session.Principal) error {
 	if err != nil {
 		return err
 	}
+	security, err := p.viewSecurity(v, who)
+	if err != nil {
+		return err
+	}
 	u := who.User
+	passwordInputs := []input{newPasswordInput}
+	if u.HasPassword() {
+		passwordInputs = []input{currentPasswordInput, newPasswordInput}
+	}
 	username := u.Username
 	if username == u.Email {
 		username = ""
@@ -74,20 +85,13 @@ func (p *pages) showAccount(v *visit, who session.Principal) error {
 		Owner:        viewOwner(u),
 		Main:         v.form(mainForm),
 		Profile:      v.form(profileForm, nameInput.holding(u.Name), usernameInput.holding(username)),
-		Email:        v.form(emailForm, append([]input{emailInput.labelled("pages.field.new_email")}, p.presenceInputs(v, who)...)...),
+		Email:        v.form(emailForm, append([]input{emailInput.labelled("pages.field.new_email")}, p.presenceInputs(who)...)...),
 		EmailPending: v.notice() == emailPending,
-		Password:     v.form(passwordForm, currentPasswordInput, newPasswordInput),
+		Password:     v.form(passwordForm, passwordInputs...),
+		Absent:       p.mustSignInAgain(who),
+		Security:     security,
 		Devices:      devices,
 	})
-}
-
-// presenceInputs asks for the password unless the sign-in is fresh enough to stand
-// in for it.
-func (p *pages) presenceInputs(v *visit, who session.Principal) []input {
-	if p.logins.ConfirmPresence(v.Context(), v.Caller, who, "") == nil {
-		return nil
-	}
-	return []input{currentPasswordInput}
 }
 
 // settle answers one of the account page's forms.
@@ -97,6 +101,8 @@ func (p *pages) settle(v *visit, who session.Principal, form string, done notice
 		return v.goTo("/account", done)
 	case endsSession(err):
 		return err
+	case needsNewSignIn(who, err):
+		return v.signInAgain(v.path("/account") + "#" + form)
 	}
 	v.refuse(form, err)
 	return p.showAccount(v, who)
@@ -126,7 +132,10 @@ func (p *pages) changePassword(v *visit, who session.Principal) error {
 }
 
 func (p *pages) showDelete(v *visit, who session.Principal) error {
-	return v.show("delete", deletePage{Owner: viewOwner(who.User), Form: v.form(mainForm, p.presenceInputs(v, who)...)})
+	if p.mustSignInAgain(who) {
+		return v.signInAgain(v.path("/account/delete"))
+	}
+	return v.show("delete", deletePage{Owner: viewOwner(who.User), Form: v.form(mainForm, p.presenceInputs(who)...)})
 }
 
 func (p *pages) deleteAccount(v *visit, who session.Principal) error {

@@ -18,7 +18,8 @@ const assetPath = "/assets/"
 var static embed.FS
 
 // assets are the styles, scripts and images. Each is served under a name that has
-// the hash of its content, so browsers can keep it for good.
+// the hash of its content, so browsers can keep it for good. One may be several
+// sources joined, which is how scripts share code: an import would need the hash.
 type assets struct {
 	hashedNames map[string]string
 	files       map[string]asset
@@ -37,10 +38,15 @@ func loadAssets() (*assets, error) {
 		name, contentType string
 		sources           []string
 	}{
-		{"pages.css", css, []string{"theme.css", "controls.css", "card.css", "account.css"}},
+		{"pages.css", css, []string{"theme.css", "controls.css", "card.css", "account.css", "factors.css"}},
 		{"forms.js", js, []string{"forms.js"}},
 		{"captcha.js", js, []string{"captcha.js"}},
 		{"solver.js", js, []string{"solver.js"}},
+		{"passkey.js", js, []string{"ask.js", "base64.js", "webauthn.js", "passkey.js"}},
+		{"waiting.js", js, []string{"ask.js", "waiting.js"}},
+		{"codes.js", js, []string{"codes.js"}},
+		{"push.js", js, []string{"ask.js", "base64.js", "states.js", "keystore.js", "push.js"}},
+		{"approve.js", js, []string{"base64.js", "states.js", "keystore.js", "approve.js"}},
 		{"logo.svg", svg, []string{"logo.svg"}},
 	} {
 		file := asset{contentType: bundle.contentType}

@@ -15,6 +15,8 @@ import (
 	"github.com/doorward-auth/doorward/internal/testenv/browser"
 )
 
+func TestMain(m *testing.M) { browser.Main(m) }
+
 func signInAs(b *browser.Tab, login, password string) int {
 	b.Fill("Email or username", login)
 	b.Fill("Password", password)
@@ -64,6 +66,7 @@ func journey(t *testing.T, s *servertest.Server) {
 	b.WaitForText("Security check passed")
 	b.Fill("Password", servertest.Password)
 	b.Press("Sign in")
+	b.Press("Skip for now")
 	b.WantURL(s.URL("/account"))
 	b.WantText(ann)
 	b.Press("Sign out")
@@ -100,6 +103,7 @@ func TestTheOperatorSetsUpAndManagesTheirAccount(t *testing.T) {
 		}
 		b.Fill("Password", servertest.Password)
 		b.Press("Create administrator")
+		b.Press("Skip for now")
 		b.WantText("Administrator")
 
 		// All that follows must work with no script at all.

@@ -2,7 +2,6 @@ package pages
 
 import (
 	"errors"
-	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/paging"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
@@ -22,9 +21,7 @@ type deviceList struct {
 
 type device struct {
 	session.Device
-	// Active is the id of a message that counts ActiveAgo units of time.
-	Active    string
-	ActiveAgo int
+	Active ago
 }
 
 func (p *pages) listDevices(v *visit, who session.Principal) (deviceList, error) {
@@ -32,24 +29,9 @@ func (p *pages) listDevices(v *visit, who session.Principal) (deviceList, error)
 	page, err := p.sessions.Devices(v.Context(), v.Tenant(), who.Identity(), request)
 	list := deviceList{Form: v.form(devicesForm), Next: page.Next, Later: request.Cursor != ""}
 	for _, d := range page.Items {
-		list.Items = append(list.Items, viewDevice(d, p.now()))
+		list.Items = append(list.Items, device{d, since(d.LastActive, p.now(), lastActive)})
 	}
 	return list, err
-}
-
-// viewDevice says how long ago a device was active, as the server does not know
-// the reader's time zone.
-func viewDevice(d session.Device, now time.Time) device {
-	const day = 24 * time.Hour
-	switch ago := now.Sub(d.LastActive); {
-	case ago >= day:
-		return device{d, "pages.devices.active_days", int(ago / day)}
-	case ago >= time.Hour:
-		return device{d, "pages.devices.active_hours", int(ago / time.Hour)}
-	case ago >= time.Minute:
-		return device{d, "pages.devices.active_minutes", int(ago / time.Minute)}
-	}
-	return device{d, "pages.devices.active_now", 0}
 }
 
 func (p *pages) signOutDevice(v *visit, who session.Principal) error {

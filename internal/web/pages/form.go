@@ -17,6 +17,9 @@ const (
 	emailForm    = "email"
 	passwordForm = "password"
 	devicesForm  = "devices"
+	securityForm = "security"
+	trustedForm  = "trusted"
+	codeForm     = "code"
 )
 
 // maxEcho is how many characters of a refused value are shown again. It is past

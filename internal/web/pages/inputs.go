@@ -10,6 +10,8 @@ type input struct {
 	// Prose is capitalised by keyboards and may run from right to left. Code is
 	// copied from somewhere, character by character.
 	Prose, Code bool
+	// Shape shows how a Code is written. One without is a few digits.
+	Shape string
 	// Value is what the field holds before anything is typed.
 	Value string
 
@@ -28,6 +30,11 @@ func (in input) holding(value string) input {
 
 func (in input) labelled(id string) input {
 	in.Label = id
+	return in
+}
+
+func (in input) optional() input {
+	in.Optional = true
 	return in
 }
 
@@ -72,9 +79,25 @@ var (
 	}
 
 	codeInput = input{
-		Name: "code", Type: "text", Autocomplete: "one-time-code", Code: true,
+		Name: "code", Type: "text", Autocomplete: "one-time-code", Code: true, Shape: "XXXX-XXXX-XXXX-XXXX",
 		Label: "pages.field.code", invalid: "pages.refusal.invalid_code", coreName: "token",
 		answersFor: []*refusal.Error{refusal.InvalidLink, refusal.LinkExpired, refusal.LinkUsed},
+	}
+	digitsInput = input{
+		Name: "code", Type: "text", Autocomplete: "one-time-code", InputMode: "numeric", Code: true,
+		Label: "pages.field.digits", invalid: "pages.refusal.wrong_code",
+	}
+	recoveryInput = input{
+		Name: "code", Type: "text", Autocomplete: "one-time-code", Code: true, Shape: "XXXX-XXXX-XXXX",
+		Label: "pages.method.recovery", invalid: "pages.refusal.wrong_code",
+	}
+	phoneInput = input{
+		Name: "phone", Type: "tel", Autocomplete: "tel",
+		Label: "pages.field.phone", Hint: "pages.hint.phone", invalid: "pages.invalid.phone",
+	}
+	factorNameInput = input{
+		Name: "name", Type: "text", Autocomplete: "off", Prose: true,
+		Label: "pages.field.name", Hint: "pages.hint.factor_name", invalid: "pages.invalid.factor_name",
 	}
 	setupTokenInput = input{
 		Name: "token", Type: "text", Autocomplete: "off",

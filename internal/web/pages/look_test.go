@@ -1,15 +1,19 @@
 package pages_test
 
 import (
+	"maps"
 	"net/url"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/infra/sms/smstest"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
 	"github.com/doorward-auth/doorward/internal/testenv"
 	"github.com/doorward-auth/doorward/internal/testenv/browser"
 )
+
+const firefox = "Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:140.0) Gecko/20100101 Firefox/140.0"
 
 // faultsOfAccess lists what would leave a screen reader without a name or a place.
 const faultsOfAccess = `[
@@ -21,6 +25,17 @@ const faultsOfAccess = `[
 	...(document.querySelectorAll("h1").length === 1 ? [] : ["not one h1"]),
 ]`
 
+// lookAt checks the page that shows those words, and takes its pictures.
+func lookAt(t *testing.T, b *browser.Tab, name, words string) {
+	t.Helper()
+	b.WaitForText(words)
+	b.WantFit()
+	if faults := browser.Evaluate[[]string](b, faultsOfAccess); len(faults) > 0 {
+		t.Errorf("%s: %q", name, faults)
+	}
+	b.Screenshot(name)
+}
+
 // This is also the tour that DOORWARD_TEST_SCREENSHOTS takes its pictures on.
 func TestEveryPageFitsAPhoneAndNamesItsControls(t *testing.T) {
 	t.Parallel()
@@ -28,12 +43,7 @@ func TestEveryPageFitsAPhoneAndNamesItsControls(t *testing.T) {
 	b := browser.Start(t)
 	look := func(name, words string) {
 		t.Helper()
-		b.WantText(words)
-		b.WantFit()
-		if faults := browser.Evaluate[[]string](b, faultsOfAccess); len(faults) > 0 {
-			t.Errorf("%s: %q", name, faults)
-		}
-		b.Screenshot(name)
+		lookAt(t, b, name, words)
 	}
 	visit := func(name, path, words string) {
 		t.Helper()
@@ -75,7 +85,7 @@ func TestEveryPageFitsAPhoneAndNamesItsControls(t *testing.T) {
 	look("reset", "Choose a new password")
 
 	for _, agent := range []string{
-		"Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:140.0) Gecko/20100101 Firefox/140.0",
+		firefox,
 		"Mozilla/5.0 (iPhone; CPU iPhone OS 18_5 like Mac OS X) AppleWebKit/605.1.15 (KHTML, like Gecko) Version/18.5 Mobile/15E148 Safari/604.1",
 	} {
 		s.Client().With("User-Agent", agent).Post("/login", url.Values{"email": {ann}, "password": {servertest.Password}, "rememberMe": {"on"}}).Want(303)
@@ -106,4 +116,65 @@ func TestEveryPageFitsAPhoneAndNamesItsControls(t *testing.T) {
 	signInAs(b, ann, "wrong")
 	b.WaitForText("Security check passed")
 	look("login-captcha", "Incorrect")
+}
+
+func TestEveryPageFitsAPhoneWithSecondFactorsToo(t *testing.T) {
+	t.Parallel()
+	twilio := smstest.Start(t)
+	settings := servertest.Settings{"CAPTCHA_AFTER_FAILURES": "0", "EMAIL_SIGN_IN": "true", "MFA_POLICY": "admins"}
+	maps.Copy(settings, twilio.Settings())
+	s := servertest.Start(t, testenv.SQLite, settings)
+	s.AddUser(ann, "admin")
+	b := browser.Start(t)
+	press := func(control, name, words string) {
+		t.Helper()
+		b.Press(control)
+		lookAt(t, b, name, words)
+	}
+
+	b.Open(s.URL("/login"))
+	lookAt(t, b, "login-all-ways", "Sign in with a passkey")
+	press("Email me", "mail-ask", "Sign in by email")
+	b.Fill("Email address", ann)
+	press("Email me", "mail-code", "Check your email")
+	b.Open(s.WaitForLink(ann, "sign-in link").URL)
+	lookAt(t, b, "mail-link", ann)
+	press("Sign in", "enrol-choose", "Set up two-step")
+	b.Press("Authenticator app")
+	press("Set up authenticator app", "enrol-totp", "Scan this QR code")
+	app := s.NewApp(b.Within(".secret").Text())
+	b.Fill("6-digit code", app.Code(0))
+	press("Verify and turn on", "recovery-codes", "Download")
+	b.Press("I have saved them")
+
+	press("Text message", "add-phone", "Add a phone number")
+	b.Fill("Phone number", annsPhone)
+	press("Send code", "add-phone-code", annsPhone)
+	b.Fill("6-digit code", servertest.SixDigits(twilio.Wait(t, annsPhone)))
+	b.Press("Verify and turn on")
+	s.Clock.Advance(10 * time.Minute)
+	press("Remove", "confirm-its-you", "sign in once more")
+	signInAs(b, ann, servertest.Password)
+	lookAt(t, b, "step-totp", "Enter your code")
+	press("Recovery code", "step-recovery", "Enter a recovery code")
+	press("Text message", "step-sms", "Get a code by text")
+	b.Press("Send code")
+	b.Fill("6-digit code", "12 34")
+	press("Verify", "step-sms-refused", "not right")
+	b.Fill("6-digit code", servertest.SixDigits(twilio.Wait(t, annsPhone)))
+	b.Click("Trust this device")
+	press("Verify", "factor-remove", "Remove this method?")
+	b.Press("Back to your account")
+	press("Rename", "factor-rename", "Rename this method")
+	s.Clock.Advance(10 * time.Minute)
+	press("Back to your account", "account-factors", "Trusted until")
+
+	s.Client().Register(bob)
+	s.Client().Post("/verify-email", fields("token", s.WaitForLink(bob, "Verify").Token))
+	b.Press("Sign out")
+	signInAs(b, bob, servertest.Password)
+	lookAt(t, b, "offer", "Skip for now")
+	signedIn(s.Client().With("User-Agent", firefox), bob)
+	b.Open(s.WaitForLink(bob, "new device").URL)
+	lookAt(t, b, "not-me", "Secure my account")
 }

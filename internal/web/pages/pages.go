@@ -1,13 +1,16 @@
 // Package pages is the door that people use in a browser: set-up, signing in,
-// registering, the pages behind mailed links, and the account page.
+// second steps, registering, the pages behind mailed links, the account page, and
+// the page on which a device approves sign-ins.
 //
 // No GET changes anything, since wire's check on origins, which is the whole
 // defence against forged requests, lets GETs through. Every address derives from
-// the tenant's base, every sentence comes from the catalogue, and only the CAPTCHA
-// needs JavaScript.
+// the tenant's base, every sentence comes from the catalogue, and only passkeys,
+// push approval and the CAPTCHA need JavaScript.
 package pages
 
 import (
+	"errors"
+	"maps"
 	"net/http"
 	"net/url"
 	"time"
@@ -45,11 +48,21 @@ func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, 
 	p.page("/register", p.onceClaimed(p.showRegister), p.onceClaimed(p.register))
 	p.page("/login", p.onceClaimed(p.showLogin), p.signIn)
 	p.action("/logout", p.signOut)
+	p.page("/login/passkey", backTo("/login"), p.signInWithPasskey)
+	p.page("/login/email", ifMailSignsIn(p.showMailSignIn), ifMailSignsIn(p.signInWithMail))
+	p.page("/login/email/send", backTo("/login/email"), ifMailSignsIn(p.sendSignInLink))
+
+	p.stage(stepRoute, p.owing(p.showStep), p.owing(p.takeStep))
+	p.stage(stepRoute+"/send", p.owing(p.showStep), p.owing(p.sendStep))
+	p.script(stepRoute+"/passkey", p.owing(p.askPasskey))
+	p.get(stepRoute+"/wait", scripted(p.owing(p.awaitApproval)))
+	mountEnrolment(p, forcedRoute, p.enrolOnTheWayIn)
 
 	p.page("/verify-email", p.showVerify, p.verify)
 	p.page("/resend-verification", p.showResend, p.resend)
 	p.page("/forgot-password", p.showForgot, p.forgot)
 	p.page("/reset-password", p.showReset, p.reset)
+	p.page("/not-me", p.showDisown, p.disown)
 
 	p.get("/account", p.asOwner(p.showAccount))
 	p.action("/account/profile", p.asOwner(p.changeProfile))
@@ -58,6 +71,21 @@ func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, 
 	p.action("/account/devices/sign-out", p.asOwner(p.signOutDevice))
 	p.action("/account/devices/sign-out-all", p.asOwner(p.signOutEverywhere))
 	p.page("/account/delete", p.asOwner(p.showDelete), p.asOwner(p.deleteAccount))
+
+	mountEnrolment(p, addRoute, p.enrolForAccount)
+	p.get(pushRoute, p.asOwner(p.showAddPush))
+	p.script(pushRoute, p.asOwner(p.addPush))
+	p.stage(renameRoute, p.asOwner(p.showRename), p.asOwner(p.renameFactor))
+	p.stage(removeRoute, p.asOwner(p.showRemove), p.asOwner(p.removeFactor))
+	p.page(renewRoute, p.asOwner(p.showRenew), p.asOwner(p.renewCodes))
+	p.action("/account/trusted/revoke", p.asOwner(p.distrustDevice))
+
+	p.get("/approve", p.showApprove)
+	p.get("/push-worker.js", serveWorker)
+	p.get("/manifest.webmanifest", serveManifest)
+	for _, side := range iconSides {
+		p.get(iconRoute(side), serveIcon(side))
+	}
 	return nil
 }
 
@@ -83,8 +111,32 @@ func (p *pages) page(path string, show, submit handler) {
 
 // action adds the target of a form on the account page. A refusal leaves the
 // browser at this address, so a restored tab may ask for it.
-func (p *pages) action(path string, submit handler) {
-	p.page(path, func(v *visit) error { return v.goTo("/account", noNotice) }, submit)
+func (p *pages) action(path string, submit handler) { p.page(path, backTo("/account"), submit) }
+
+func backTo(route string) handler {
+	return func(v *visit) error { return v.goTo(route, noNotice) }
+}
+
+// stage adds a page whose address says what it is about. Its form posts to that
+// whole address, so a tab that is restored after a refusal is still in its place.
+func (p *pages) stage(path string, show, submit handler) {
+	p.get(path, show)
+	p.handle(http.MethodPost, path, readQueryAndForm, submit)
+}
+
+// script adds a route that a page's script posts a form to.
+func (p *pages) script(path string, h handler) {
+	p.handle(http.MethodPost, path, readQueryAndForm, scripted(h))
+}
+
+func readQueryAndForm(c *wire.Call) (url.Values, error) {
+	query, err := c.Query()
+	if err != nil {
+		return nil, err
+	}
+	form, err := c.ReadForm()
+	maps.Copy(query, form)
+	return query, err
 }
 
 func (p *pages) home(v *visit) error {
@@ -109,8 +161,7 @@ func (p *pages) principal(v *visit) (who session.Principal, signedIn bool, err e
 
 // endsSession reports whether err says that there is no session, or no longer.
 func endsSession(err error) bool {
-	r := refusal.From(err)
-	return r != nil && r.Class == refusal.NotSignedIn
+	return errors.Is(err, refusal.Unauthenticated) || errors.Is(err, refusal.InvalidToken) || errors.Is(err, refusal.TokenReused)
 }
 
 // refuse answers with the error page.

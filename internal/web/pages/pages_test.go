@@ -77,6 +77,9 @@ var (
 	formTargets = append([]string{
 		"/setup", "/account/profile", "/account/email", "/account/password", "/account/delete",
 		"/account/devices/sign-out", "/account/devices/sign-out-all", "/logout",
+		"/login/passkey", "/login/email", "/login/email/send", "/login/step", "/login/step/send", "/login/step/passkey", "/login/enrol", "/login/enrol/confirm",
+		"/not-me", "/account/factors/add", "/account/factors/add/confirm", "/account/factors/add/passkey", "/account/factors/push",
+		"/account/factors/rename", "/account/factors/remove", "/account/recovery-codes", "/account/trusted/revoke",
 	}, publicPages...)
 )
 
@@ -85,6 +88,9 @@ func TestPagesAreStrictUncachedAndStayUnderThePublicURL(t *testing.T) {
 		stranger := s.Client().With("Host", "elsewhere.example").With("X-Forwarded-Prefix", "/elsewhere")
 		owner := signedIn(s.Client(), servertest.AdminEmail)
 		answers := []*servertest.Response{stranger.Get("/nowhere").Want(404), owner.Get("/account").Want(200), owner.Get("/account/delete").Want(200)}
+		for _, path := range []string{"/approve", "/account/factors/push", "/account/factors/add?method=totp", "/login?again=1"} {
+			answers = append(answers, owner.Get(path).Want(200))
+		}
 		for _, path := range publicPages {
 			answers = append(answers, stranger.Get(path).Want(200))
 		}
@@ -98,7 +104,7 @@ func TestPagesAreStrictUncachedAndStayUnderThePublicURL(t *testing.T) {
 				t.Errorf("the headers are %v", r.Header)
 			}
 			wantNotIn(t, r, "elsewhere", "ZgotmplZ", "<no value>")
-			for _, address := range all(r, ` (?:href|src|action|data-renew|data-solver)="([^"#][^"]*)"`) {
+			for _, address := range all(r, ` (?:href|src|action|data-renew|data-solver|data-options|data-worker|data-list|data-answer)="([^"#][^"]*)"`) {
 				if !strings.HasPrefix(address, "/auth/") {
 					t.Errorf("%s is outside the public URL", address)
 				}

@@ -13,8 +13,8 @@ import (
 
 // contentPolicy has no form-action: Chrome applies that to every redirect after a
 // POST, so it would stop a sign-in on its way back to the application.
-const contentPolicy = "default-src 'none'; script-src 'self'; worker-src 'self'; style-src 'self'; img-src 'self'; " +
-	"connect-src 'self'; base-uri 'none'; frame-ancestors 'none'"
+const contentPolicy = "default-src 'none'; script-src 'self'; worker-src 'self'; style-src 'self'; img-src 'self' data:; " +
+	"connect-src 'self'; manifest-src 'self'; base-uri 'none'; frame-ancestors 'none'"
 
 //go:embed templates
 var templates embed.FS

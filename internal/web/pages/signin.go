@@ -3,6 +3,7 @@ package pages
 import (
 	"encoding/json"
 
+	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
@@ -14,6 +15,9 @@ type loginPage struct {
 	Form        form
 	Remember    bool
 	CanRegister bool
+	// Again says that someone who is signed in is showing that they are present.
+	Again            bool
+	Passkeys, ByMail bool
 	// Challenge is a CAPTCHA, in JSON. Every sign-in page has one, since a GET cannot
 	// know whether one is owed, and an attempt that lacks it counts as a failure.
 	Challenge       string
@@ -29,6 +33,9 @@ func (p *pages) showLogin(v *visit) error {
 	if err != nil {
 		return err
 	}
+	if signedIn && v.fields.Get("again") != "" {
+		return p.showLoginForm(v, who.User.Email)
+	}
 	var expected string
 	if n := v.notice(); n == accountCreated || n == addressVerified || n == passwordReset {
 		expected = v.errand().email
@@ -41,10 +48,14 @@ func (p *pages) showLogin(v *visit) error {
 }
 
 func (p *pages) showLoginForm(v *visit, email string) error {
-	policy := v.Tenant().Policy
+	policy, passkeys, name := v.Tenant().Policy, factor.PasskeysWork(v.Tenant()), loginInput.holding(email)
+	if passkeys {
+		name.Autocomplete += " webauthn"
+	}
 	page := loginPage{
-		Form:     v.form(mainForm, loginInput.holding(email), passwordInput),
+		Form:     v.form(mainForm, name, passwordInput),
 		Remember: v.posted() && v.fields.Get("rememberMe") != "", CanRegister: policy.RegistrationOpen,
+		Again: v.fields.Get("again") != "" && v.credential().Cookie != "", Passkeys: passkeys, ByMail: policy.EmailSignIn,
 		CaptchaRequired: v.refused != nil && v.refused.CaptchaRequired,
 		Locked:          v.refusedAs(refusal.AccountLocked), Unverified: v.refusedAs(refusal.EmailNotVerified),
 	}
@@ -65,27 +76,55 @@ func (p *pages) showLoginForm(v *visit, email string) error {
 	return v.show("login", page)
 }
 
+// signIn takes the first step with the posted address and password.
 func (p *pages) signIn(v *visit) error {
-	if err := p.beginSession(v); err != nil {
+	result, err := p.logins.WithPassword(v.Context(), v.Caller, login.Request{
+		Login: v.fields.Get("email"), Password: v.fields.Get("password"), Captcha: v.fields.Get("captcha"),
+		Client: v.Client(), Options: v.sessionOptions(),
+	})
+	return p.settleSignIn(v, result, err)
+}
+
+func (p *pages) signInWithPasskey(v *visit) error {
+	result, err := p.logins.WithPasskey(v.Context(), v.Caller, v.passkey(), v.Client(), v.sessionOptions())
+	return p.settleSignIn(v, result, err)
+}
+
+func (p *pages) settleSignIn(v *visit, result login.Result, err error) error {
+	if err != nil {
 		v.refuse(mainForm, err)
 		return p.showLoginForm(v, "")
 	}
-	return v.goOn()
+	return p.proceed(v, result)
 }
 
-// beginSession signs in with the posted address and password. It ends the session
-// whose cookie it replaces, which nobody could reach or sign out of afterwards.
-func (p *pages) beginSession(v *visit) error {
-	result, err := p.logins.WithPassword(v.Context(), v.Caller, login.Request{
-		Login: v.fields.Get("email"), Password: v.fields.Get("password"), Captcha: v.fields.Get("captcha"), Client: v.Client(),
-		Options: session.Options{Cookie: true, Remember: v.fields.Get("rememberMe") != ""},
-	})
-	if err != nil {
-		return err
-	}
+func (v *visit) sessionOptions() session.Options {
+	return session.Options{Cookie: true, Remember: v.fields.Get("rememberMe") != ""}
+}
+
+// passkey returns the credential that a script has put in the form.
+func (v *visit) passkey() json.RawMessage { return json.RawMessage(v.fields.Get("credential")) }
+
+// proceed leads on from any step that was passed. A sign-in that is complete ends
+// the session whose cookie it replaces, which nobody could reach or sign out of
+// afterwards.
+func (p *pages) proceed(v *visit, result login.Result) error {
 	v.Keep(result)
+	if result.Step != nil {
+		return v.goToStep(result.Step)
+	}
 	v.forgetErrand()
-	return p.endSession(v)
+	if err := p.endSession(v); err != nil {
+		// This only logs the fault, which must not cost the person their recovery codes.
+		_ = v.Refusal(err)
+	}
+	switch {
+	case len(result.RecoveryCodes) > 0:
+		return v.showCodes(result.User.Email, result.RecoveryCodes, v.destination())
+	case result.OfferMFA:
+		return v.redirect(v.address(addRoute, "method", string(factor.TOTP), "offer", "1"))
+	}
+	return v.goOn()
 }
 
 func (p *pages) signOut(v *visit) error {

@@ -65,11 +65,8 @@ func (p *pages) setUp(v *visit) error {
 	if !u.IsAdmin() {
 		return v.afterRegistering(u)
 	}
-	if err := p.beginSession(v); err != nil {
-		v.refuse(mainForm, err)
-		return p.showLoginForm(v, "")
-	}
-	return v.goTo("/account", serverClaimed)
+	v.returnTo = v.link("/account", serverClaimed)
+	return p.signIn(v)
 }
 
 func (p *pages) showRegister(v *visit) error {

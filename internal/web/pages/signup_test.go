@@ -28,7 +28,7 @@ func TestOnlyTheHolderOfTheTokenSetsUpAndOnlyOnce(t *testing.T) {
 
 		wantIn(t, c.Post("/setup", fields("token", token, "email", ann, "password", "weak")).Want(400), `name="token" value="`+token)
 		form.Set("token", token)
-		wantIn(t, follow(c, c.Post("/setup", form)), "Set-up is complete", "Administrator")
+		browse(t, c, c.Post("/setup", form).Want(303).Header.Get("Location")).follow("Skip for now").sees(200, "Set-up is complete", "Administrator")
 
 		form.Set("email", bob)
 		wantRedirect(t, s.Client().Get("/setup?token="+token), "/login")

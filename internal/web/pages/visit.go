@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
@@ -14,10 +15,13 @@ import (
 type visit struct {
 	*wire.Call
 	renderer *renderer
-	// fields are those of the query string for a GET, and of the body for a POST.
+	// fields are those of the query string for a GET, and of the body for a POST. The
+	// POST of a stage has both.
 	fields url.Values
 	// returnTo is empty, or has passed allowedReturn.
 	returnTo string
+	// scripted says that a script is asking, and reads JSON.
+	scripted bool
 
 	// refused is why the form named refusedForm is being shown again.
 	refused     *refusal.Error
@@ -51,13 +55,16 @@ func (v *visit) credential() session.Credential {
 func (v *visit) path(route string) string { return v.Tenant().Base.EscapedPath() + route }
 
 // link is path for a step on the way to returnTo.
-func (v *visit) link(route string, n notice) string {
+func (v *visit) link(route string, n notice) string { return v.address(route, "notice", string(n)) }
+
+// address is link with any parameters: names and values in turn. Those that are
+// empty are left out.
+func (v *visit) address(route string, params ...string) string {
 	query := url.Values{}
-	if n != noNotice {
-		query.Set("notice", string(n))
-	}
-	if v.returnTo != "" {
-		query.Set("returnTo", v.returnTo)
+	for pair := range slices.Chunk(slices.Concat([]string{"returnTo", v.returnTo}, params), 2) {
+		if pair[1] != "" {
+			query.Set(pair[0], pair[1])
+		}
 	}
 	if len(query) == 0 {
 		return v.path(route)
@@ -69,11 +76,16 @@ func (v *visit) link(route string, n notice) string {
 func (v *visit) goTo(route string, n notice) error { return v.redirect(v.link(route, n)) }
 
 // goOn sends a browser that is signed in to where it was going.
-func (v *visit) goOn() error { return v.redirect(cmp.Or(v.returnTo, v.path("/account"))) }
+func (v *visit) goOn() error { return v.redirect(v.destination()) }
+
+func (v *visit) destination() string { return cmp.Or(v.returnTo, v.path("/account")) }
 
 // redirect does without http.Redirect, which would rewrite an address after it
 // has been checked.
 func (v *visit) redirect(location string) error {
+	if v.scripted {
+		return v.tell(http.StatusOK, scriptAnswer{Location: location})
+	}
 	protect(v.W.Header())
 	v.W.Header().Set("Location", location)
 	v.W.WriteHeader(http.StatusSeeOther)

@@ -44,6 +44,19 @@ var reasons = map[*refusal.Error]string{
 	refusal.BodyTooLarge:       "pages.refusal.body_too_large",
 	refusal.AccountLocked:      "pages.refusal.account_locked",
 	refusal.RateLimited:        "pages.refusal.rate_limited",
+	refusal.NoEnrolment:        "pages.refusal.no_enrolment",
+	refusal.CountryNotAllowed:  "pages.refusal.country_not_allowed",
+	refusal.InvalidChallenge:   "pages.ended.expired.lead",
+	refusal.InvalidCode:        "pages.refusal.wrong_code",
+	refusal.InvalidPasskey:     "pages.refusal.invalid_passkey",
+	refusal.InvalidProof:       "pages.approve.unenrolled.lead",
+	refusal.WrongNumber:        "pages.approve.wrong.lead",
+	refusal.PushDenied:         "pages.ended.denied.lead",
+	refusal.MethodUnavailable:  "pages.refusal.method_unavailable",
+	refusal.LastFactor:         "pages.refusal.last_factor",
+	refusal.LastWayIn:          "pages.refusal.last_way_in",
+	refusal.TooManyFactors:     "pages.refusal.too_many_factors",
+	refusal.CodesLocked:        "pages.refusal.codes_locked",
 	refusal.Internal:           "pages.refusal.internal",
 	refusal.Busy:               "pages.refusal.try_later",
 	refusal.Unavailable:        "pages.refusal.try_later",
@@ -81,22 +94,29 @@ func errorTitle(r *refusal.Error) string {
 type notice string
 
 const (
-	noNotice        notice = ""
-	accountCreated  notice = "created"
-	accountDeleted  notice = "deleted"
-	addressVerified notice = "verified"
-	deviceSignedOut notice = "device-signed-out"
-	emailPending    notice = "email-pending"
-	emailUnchanged  notice = "email-unchanged"
-	mailResent      notice = "resent"
-	otherAccount    notice = "other-account"
-	passwordChanged notice = "password-changed"
-	passwordReset   notice = "password-reset"
-	profileSaved    notice = "profile-saved"
-	serverClaimed   notice = "claimed"
-	sessionEnded    notice = "session-ended"
-	signedOut       notice = "signed-out"
-	signedOutAll    notice = "signed-out-all"
+	noNotice         notice = ""
+	accountCreated   notice = "created"
+	accountDeleted   notice = "deleted"
+	addressVerified  notice = "verified"
+	codeResent       notice = "code-resent"
+	deviceDistrusted notice = "device-distrusted"
+	deviceSignedOut  notice = "device-signed-out"
+	emailPending     notice = "email-pending"
+	emailUnchanged   notice = "email-unchanged"
+	factorAdded      notice = "factor-added"
+	factorRemoved    notice = "factor-removed"
+	factorRenamed    notice = "factor-renamed"
+	mailResent       notice = "resent"
+	notApproved      notice = "not-approved"
+	otherAccount     notice = "other-account"
+	passwordChanged  notice = "password-changed"
+	passwordReset    notice = "password-reset"
+	profileSaved     notice = "profile-saved"
+	serverClaimed    notice = "claimed"
+	sessionEnded     notice = "session-ended"
+	signInDisowned   notice = "disowned"
+	signedOut        notice = "signed-out"
+	signedOutAll     notice = "signed-out-all"
 )
 
 // banner is a notice as it is shown.
@@ -108,21 +128,28 @@ type banner struct {
 }
 
 var banners = map[notice]banner{
-	accountCreated:  {"pages.notice.created", true, mainForm},
-	accountDeleted:  {"pages.notice.deleted", true, mainForm},
-	addressVerified: {"pages.notice.verified", true, mainForm},
-	deviceSignedOut: {"pages.notice.device_signed_out", true, devicesForm},
-	emailPending:    {"pages.notice.email_pending", false, emailForm},
-	emailUnchanged:  {"pages.notice.email_unchanged", false, emailForm},
-	mailResent:      {"pages.notice.resent", true, mainForm},
-	otherAccount:    {"pages.notice.other_account", false, mainForm},
-	passwordChanged: {"pages.notice.password_changed", true, passwordForm},
-	passwordReset:   {"pages.notice.password_reset", true, mainForm},
-	profileSaved:    {"pages.notice.profile_saved", true, profileForm},
-	serverClaimed:   {"pages.notice.claimed", true, mainForm},
-	sessionEnded:    {"pages.refusal.session_ended", false, mainForm},
-	signedOut:       {"pages.notice.signed_out", true, mainForm},
-	signedOutAll:    {"pages.notice.signed_out_all", true, mainForm},
+	accountCreated:   {"pages.notice.created", true, mainForm},
+	accountDeleted:   {"pages.notice.deleted", true, mainForm},
+	addressVerified:  {"pages.notice.verified", true, mainForm},
+	codeResent:       {"pages.notice.code_resent", true, mainForm},
+	deviceDistrusted: {"pages.notice.device_distrusted", true, trustedForm},
+	deviceSignedOut:  {"pages.notice.device_signed_out", true, devicesForm},
+	emailPending:     {"pages.notice.email_pending", false, emailForm},
+	emailUnchanged:   {"pages.notice.email_unchanged", false, emailForm},
+	factorAdded:      {"pages.notice.factor_added", true, securityForm},
+	factorRemoved:    {"pages.notice.factor_removed", true, securityForm},
+	factorRenamed:    {"pages.notice.factor_renamed", true, securityForm},
+	notApproved:      {"pages.notice.not_approved", false, mainForm},
+	mailResent:       {"pages.notice.resent", true, mainForm},
+	otherAccount:     {"pages.notice.other_account", false, mainForm},
+	passwordChanged:  {"pages.notice.password_changed", true, passwordForm},
+	passwordReset:    {"pages.notice.password_reset", true, mainForm},
+	profileSaved:     {"pages.notice.profile_saved", true, profileForm},
+	serverClaimed:    {"pages.notice.claimed", true, mainForm},
+	sessionEnded:     {"pages.refusal.session_ended", false, mainForm},
+	signInDisowned:   {"pages.notice.disowned", true, mainForm},
+	signedOut:        {"pages.notice.signed_out", true, mainForm},
+	signedOutAll:     {"pages.notice.signed_out_all", true, mainForm},
 }
 
 func (v *visit) notice() notice { return notice(v.fields.Get("notice")) }

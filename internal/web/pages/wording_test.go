@@ -15,10 +15,12 @@ import (
 
 // This is why ids are always written out in full, and never put together.
 func TestNoMessageIsMissingOrUnused(t *testing.T) {
-	content, err := os.ReadFile("../../infra/text/en/pages.json")
-	testenv.Must(t, err)
 	var messages map[string]json.RawMessage
-	testenv.Must(t, json.Unmarshal(content, &messages))
+	for _, name := range []string{"pages.json", "pages_factors.json"} {
+		content, err := os.ReadFile("../../infra/text/en/" + name)
+		testenv.Must(t, err)
+		testenv.Must(t, json.Unmarshal(content, &messages))
+	}
 
 	quotedID, used, here := regexp.MustCompile(`"(pages\.[a-z_.]+)"`), map[string]bool{}, os.DirFS(".")
 	testenv.Must(t, fs.WalkDir(here, ".", func(name string, _ fs.DirEntry, err error) error {

@@ -1,0 +1,65 @@
+package pages
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"net/http"
+)
+
+// manifest makes the approval page installable, which push needs on an iPhone.
+type manifest struct {
+	ID         string         `json:"id"`
+	Name       string         `json:"name"`
+	StartURL   string         `json:"start_url"`
+	Scope      string         `json:"scope"`
+	Display    string         `json:"display"`
+	Background string         `json:"background_color"`
+	Icons      []manifestIcon `json:"icons"`
+}
+
+type manifestIcon struct {
+	Source  string `json:"src"`
+	Sizes   string `json:"sizes"`
+	Type    string `json:"type"`
+	Purpose string `json:"purpose"`
+}
+
+// workerSettings are what static/worker.js cannot read from a page.
+type workerSettings struct {
+	Title string `json:"title"`
+	Icon  string `json:"icon"`
+	Page  string `json:"page"`
+}
+
+func serveManifest(v *visit) error {
+	m := manifest{ID: v.path("/approve"), Name: v.Tenant().Name, StartURL: v.path("/approve"), Scope: v.path("/"), Display: "standalone", Background: "#f7f8fa"}
+	for _, side := range iconSides {
+		m.Icons = append(m.Icons, manifestIcon{v.path(iconRoute(side)), fmt.Sprintf("%dx%[1]d", side), "image/png", "any maskable"})
+	}
+	protect(v.W.Header())
+	v.W.Header().Set("Content-Type", "application/manifest+json")
+	return v.WriteJSON(http.StatusOK, m)
+}
+
+// serveWorker serves the service worker. Browsers look for updates at the address
+// that they registered, and its folder bounds its scope, so it is no asset.
+func serveWorker(v *visit) error {
+	title, titleErr := v.renderer.catalogue.Get("pages.approve.notification", "Tenant", v.Tenant().Name)
+	settings, settingsErr := json.Marshal(workerSettings{Title: title, Icon: v.path(iconRoute(iconSides[0])), Page: v.path("/approve")})
+	source, sourceErr := static.ReadFile("static/worker.js")
+	if err := cmp.Or(titleErr, settingsErr, sourceErr); err != nil {
+		return err
+	}
+	v.serveFile("text/javascript; charset=utf-8", "no-cache", fmt.Appendf(source, "\nlisten(%s);\n", settings))
+	return nil
+}
+
+func (v *visit) serveFile(contentType, caching string, content []byte) {
+	header := v.W.Header()
+	protect(header)
+	header.Set("Content-Type", contentType)
+	header.Set("Cache-Control", caching)
+	// A write fails only when there is nobody left to tell.
+	_, _ = v.W.Write(content)
+}
