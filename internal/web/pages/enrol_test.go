@@ -80,6 +80,7 @@ func TestWithAFactorChangesLeadThroughANewSignInAndBack(t *testing.T) {
 		v.follow("Start again").signIn(ann).press("Verify", "code", app.Next()).sees(200, "will be turned off")
 		v.press("Remove").sees(200, "was removed", ">Off<")
 		wantNotIn(t, v.page, before)
+		wantNotIn(t, s.Client().Get("/login?again=1").Want(200), "Confirm it’s you")
 	})
 }
 

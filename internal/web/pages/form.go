@@ -61,7 +61,7 @@ type rule struct {
 }
 
 // form returns a form with those inputs. If it is the one that was refused, it
-// has what was typed, but for passwords, and says what was wrong.
+// has what was typed, but for passwords and short codes, and says what was wrong.
 func (v *visit) form(name string, inputs ...input) form {
 	f := form{Name: name}
 	if b, ok := banners[v.notice()]; ok && b.form == name && !v.posted() {
@@ -88,7 +88,7 @@ func (v *visit) field(form string, in input, refused *refusal.Error) field {
 	var unmet []string
 	if refused != nil {
 		typed := v.fields.Get(in.Name)
-		if v.posted() && in.Type != "password" {
+		if v.posted() && in.Type != "password" && !in.Digits() {
 			f.Value = echo(typed)
 		}
 		f.Error, unmet = in.blame(refused, typed), refused.Unmet

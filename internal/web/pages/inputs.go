@@ -7,11 +7,12 @@ type input struct {
 	Name, Type, Autocomplete, InputMode string
 	Label, Hint                         string
 	Optional                            bool
-	// Prose is capitalised by keyboards and may run from right to left. Code is
-	// copied from somewhere, character by character.
-	Prose, Code bool
-	// Shape shows how a Code is written. One without is a few digits.
+	// Prose is capitalised by keyboards and may run from right to left.
+	Prose bool
+	// Shape is that of a code which is copied from somewhere, character by character.
 	Shape string
+	// MaxLength is for a value whose refusal would come too late to mend.
+	MaxLength int
 	// Value is what the field holds before anything is typed.
 	Value string
 
@@ -22,6 +23,10 @@ type input struct {
 	// answersFor lists the refusals that are about this input and name no field.
 	answersFor []*refusal.Error
 }
+
+// Digits reports whether the input takes a short code, which is quicker typed afresh
+// than corrected.
+func (in input) Digits() bool { return in.InputMode == "numeric" }
 
 func (in input) holding(value string) input {
 	in.Value = value
@@ -79,16 +84,16 @@ var (
 	}
 
 	codeInput = input{
-		Name: "code", Type: "text", Autocomplete: "one-time-code", Code: true, Shape: "XXXX-XXXX-XXXX-XXXX",
+		Name: "code", Type: "text", Autocomplete: "one-time-code", Shape: "XXXX-XXXX-XXXX-XXXX",
 		Label: "pages.field.code", invalid: "pages.refusal.invalid_code", coreName: "token",
 		answersFor: []*refusal.Error{refusal.InvalidLink, refusal.LinkExpired, refusal.LinkUsed},
 	}
 	digitsInput = input{
-		Name: "code", Type: "text", Autocomplete: "one-time-code", InputMode: "numeric", Code: true,
+		Name: "code", Type: "text", Autocomplete: "one-time-code", InputMode: "numeric",
 		Label: "pages.field.digits", invalid: "pages.refusal.wrong_code",
 	}
 	recoveryInput = input{
-		Name: "code", Type: "text", Autocomplete: "one-time-code", Code: true, Shape: "XXXX-XXXX-XXXX",
+		Name: "code", Type: "text", Autocomplete: "one-time-code", Shape: "XXXX-XXXX-XXXX",
 		Label: "pages.method.recovery", invalid: "pages.refusal.wrong_code",
 	}
 	phoneInput = input{
@@ -96,7 +101,7 @@ var (
 		Label: "pages.field.phone", Hint: "pages.hint.phone", invalid: "pages.invalid.phone",
 	}
 	factorNameInput = input{
-		Name: "name", Type: "text", Autocomplete: "off", Prose: true,
+		Name: "name", Type: "text", Autocomplete: "off", Prose: true, MaxLength: 64,
 		Label: "pages.field.name", Hint: "pages.hint.factor_name", invalid: "pages.invalid.factor_name",
 	}
 	setupTokenInput = input{

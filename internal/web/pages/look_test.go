@@ -145,6 +145,14 @@ func TestEveryPageFitsAPhoneWithSecondFactorsToo(t *testing.T) {
 	app := s.NewApp(b.Within(".secret").Text())
 	b.Fill("6-digit code", app.Code(0))
 	press("Verify and turn on", "recovery-codes", "Download")
+	b.Click("Copy")
+	b.WaitForText("Copied")
+	// This catches the file on its way to the disk.
+	browser.Evaluate[bool](b, `URL.createObjectURL = (blob) => ((window.saved = blob), "#"); HTMLAnchorElement.prototype.click = () => {}; true`)
+	b.Click("Download")
+	if file := browser.Evaluate[string](b, `saved.text()`); !strings.Contains(file, ann) || !strings.Contains(file, b.Within(".codes li").Text()+"\n") {
+		t.Errorf("the file of recovery codes is %q", file)
+	}
 	b.Press("I have saved them")
 
 	press("Text message", "add-phone", "Add a phone number")

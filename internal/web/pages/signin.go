@@ -33,7 +33,10 @@ func (p *pages) showLogin(v *visit) error {
 	if err != nil {
 		return err
 	}
-	if signedIn && v.fields.Get("again") != "" {
+	if !signedIn {
+		v.fields.Del("again")
+	}
+	if v.fields.Get("again") != "" {
 		return p.showLoginForm(v, who.User.Email)
 	}
 	var expected string
@@ -55,7 +58,7 @@ func (p *pages) showLoginForm(v *visit, email string) error {
 	page := loginPage{
 		Form:     v.form(mainForm, name, passwordInput),
 		Remember: v.posted() && v.fields.Get("rememberMe") != "", CanRegister: policy.RegistrationOpen,
-		Again: v.fields.Get("again") != "" && v.credential().Cookie != "", Passkeys: passkeys, ByMail: policy.EmailSignIn,
+		Again: v.fields.Get("again") != "", Passkeys: passkeys, ByMail: policy.EmailSignIn,
 		CaptchaRequired: v.refused != nil && v.refused.CaptchaRequired,
 		Locked:          v.refusedAs(refusal.AccountLocked), Unverified: v.refusedAs(refusal.EmailNotVerified),
 	}

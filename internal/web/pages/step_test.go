@@ -87,7 +87,7 @@ func TestAPhoneIsAddedAndThenTextedOnlyWhenAsked(t *testing.T) {
 		v := browse(t, s.Client(), "/login").signIn(ann).follow("Text message")
 		v.press("Send code", "phone", "12").sees(400, "Enter a mobile number", `value="12"`)
 		v.press("Send code", "phone", "+33 6 12 34 56 78").sees(400, "that country")
-		v.press("Send code", "phone", "+44 7400 123456").sees(200, annsPhone)
+		v.press("Send code", "phone", "+44 7400 123456").sees(200, annsPhone[1:])
 		// A wrong code is a 401, and yet the session stands.
 		v.press("Verify and turn on", "code", "abcdef").sees(401, "not right")
 		v.press("Verify and turn on", "code", texted()).follow("I have saved them").sees(200, "was added")

@@ -1,6 +1,8 @@
 // @ts-check
-// Lists the sign-ins that wait for this browser, and signs its answers. Needs
-// base64.js, states.js and keystore.js.
+/// <reference path="base64.js" />
+/// <reference path="states.js" />
+/// <reference path="keystore.js" />
+// Lists the sign-ins that wait for this browser, and signs its answers.
 
 /**
  * @typedef {Record<"id" | "account" | "device" | "location" | "ip" | "time", string>} Prompt
@@ -25,7 +27,7 @@ let turn = 0;
  * @param {Approver} approver
  * @param {object} claims
  */
-async function declare(address, { id, key }, claims) {
+async function sendProof(address, { id, key }, claims) {
   const utf8 = new TextEncoder();
   const signed = [{ alg: "ES256", kid: id }, { aud: audience, ...claims }].map((part) => encode64(utf8.encode(JSON.stringify(part)))).join(".");
   const signature = await crypto.subtle.sign({ name: "ECDSA", hash: "SHA-256" }, key, utf8.encode(signed));
@@ -38,7 +40,7 @@ async function declare(address, { id, key }, claims) {
  * @returns {Promise<Waiting[] | undefined>} Nothing, if the account has removed this device.
  */
 async function waitingFor(approver) {
-  const answer = await declare(listAddress, approver, { action: "list", iat: Math.round(Date.now() / 1000 + skew) });
+  const answer = await sendProof(listAddress, approver, { action: "list", iat: Math.round(Date.now() / 1000 + skew) });
   if (answer.code === "invalid_proof") return undefined;
   return answer.items.map((/** @type {Prompt} */ prompt) => ({ prompt, approver }));
 }
@@ -114,7 +116,7 @@ function complain(form, about) {
 async function answerPrompt(form, { prompt, approver }, claims) {
   if (form.classList.contains("busy")) return;
   form.classList.add("busy");
-  const answer = await declare(answerAddress, approver, { promptId: prompt.id, ...claims }).catch(() => ({}));
+  const answer = await sendProof(answerAddress, approver, { promptId: prompt.id, ...claims }).catch(() => ({}));
   form.classList.remove("busy");
   const outcome = outcomes[answer.verdict ?? answer.code];
   if (!outcome) return complain(form, "offline");
@@ -125,7 +127,10 @@ async function answerPrompt(form, { prompt, approver }, claims) {
   for (const notification of (await registration?.getNotifications({ tag: prompt.id })) ?? []) notification.close();
 }
 
-document.getElementById("refresh")?.addEventListener("click", refresh);
+document.getElementById("refresh")?.addEventListener("click", () => {
+  announce("loading");
+  refresh();
+});
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 navigator.serviceWorker?.addEventListener("message", refresh);
 navigator.serviceWorker?.startMessages();

@@ -1,6 +1,7 @@
 // @ts-check
-// Has a passkey made or used, and sends the page's form with the result. Needs ask.js
-// and webauthn.js.
+/// <reference path="ask.js" />
+/// <reference path="webauthn.js" />
+// Has a passkey made or used, and sends the page's form with the result.
 
 /** How long autofill relies on its options, in milliseconds: two thirds of their life. */
 const offerLife = 10 * 60_000;

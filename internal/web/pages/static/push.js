@@ -1,6 +1,9 @@
 // @ts-check
-// Enrols this browser to approve sign-ins. Needs ask.js, base64.js, states.js and
-// keystore.js.
+/// <reference path="ask.js" />
+/// <reference path="base64.js" />
+/// <reference path="states.js" />
+/// <reference path="keystore.js" />
+// Enrols this browser to approve sign-ins.
 
 const pushForm = /** @type {HTMLFormElement} */ (document.querySelector("[data-worker]"));
 const { issuer = "", serverKey = "", worker = "", blocked = "" } = pushForm.dataset;

@@ -1,5 +1,6 @@
 // @ts-check
-// Sends the form of a push step once a device has approved. Needs ask.js.
+/// <reference path="ask.js" />
+// Sends the form of a push step once a device has approved.
 
 /** The least time between two questions, in milliseconds, should they end early. */
 const pace = 2_000;

@@ -1,6 +1,7 @@
 // @ts-check
+/// <reference path="base64.js" />
 // WebAuthn to and from its JSON form. Browsers have methods for this, but older ones
-// lack them, and so do the objects that password managers hand back. Needs base64.js.
+// lack them, and so do the objects that password managers hand back.
 
 /** @param {any} options */
 function decodeOptions(options) {
