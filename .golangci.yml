@@ -54,7 +54,7 @@ linters:
     forbidigo:
       analyze-types: true
       forbid:
-        - { pattern: '^session\.Service\.Begin$', msg: "only package login begins sessions, so that no door can skip a step" }
+        - { pattern: '^session\.Service\.(Begin|SetMethods)$', msg: "only package login begins sessions, so that no door can skip a step" }
     gosec:
       excludes:
         - G101 # takes the names of settings and events for credentials

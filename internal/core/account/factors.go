@@ -47,7 +47,11 @@ func (s *Service) PeekFactor(ctx context.Context, t *tenant.Tenant, p session.Pr
 // ConfirmFactor switches on what the same session began, which showed presence then.
 func (s *Service) ConfirmFactor(ctx context.Context, c caller.Caller, p session.Principal, a factor.Answer) (factor.Added, error) {
 	added, err := holding(ctx, s, c, p, func(ctx context.Context, tx *db.Tx, u *user.User) (factor.Added, error) {
-		return s.factors.Confirm(ctx, tx, c, u, p.SessionID, a)
+		added, err := s.factors.Confirm(ctx, tx, c, u, p.SessionID, a)
+		if err != nil {
+			return added, err
+		}
+		return added, s.logins.Secured(ctx, tx, c.Tenant, p, added)
 	})
 	return added, s.audit.Refused(ctx, c, audit.Event{Type: audit.StepFailed, UserID: p.User.ID, SessionID: p.SessionID}, err)
 }
@@ -55,7 +59,11 @@ func (s *Service) ConfirmFactor(ctx context.Context, c caller.Caller, p session.
 // AddPushDevice enrols a device to approve sign-ins, for the owner in person.
 func (s *Service) AddPushDevice(ctx context.Context, c caller.Caller, p session.Principal, d factor.PushDevice, currentPassword string) (factor.Added, error) {
 	return inPerson(ctx, s, c, p, currentPassword, func(ctx context.Context, tx *db.Tx, u *user.User) (factor.Added, error) {
-		return s.factors.AddPushDevice(ctx, tx, c, u, d)
+		added, err := s.factors.AddPushDevice(ctx, tx, c, u, d)
+		if err != nil {
+			return added, err
+		}
+		return added, s.logins.Secured(ctx, tx, c.Tenant, p, added)
 	})
 }
 

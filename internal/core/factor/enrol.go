@@ -48,6 +48,8 @@ type Added struct {
 	// RecoveryCodes are new, and never shown again. There are none if the user still
 	// has some.
 	RecoveryCodes []string
+	// First says that the user had no factor before.
+	First bool
 }
 
 // Enrollable lists the methods that a user can set up in the middle of a sign-in.
@@ -120,11 +122,19 @@ func (s *Service) Confirm(ctx context.Context, tx *db.Tx, c caller.Caller, u *us
 	if err != nil {
 		return Added{}, err
 	}
-	// A user has one app and one number, so a new one takes the old one's place.
-	if err := tx.Exec(ctx, `DELETE FROM factors WHERE tenant_id = $1 AND user_id = $2 AND method = $3`, t.ID, u.ID, string(f.Method)); err != nil {
+	if err := s.makeWayFor(ctx, tx, c, u, f); err != nil {
 		return Added{}, err
 	}
 	return s.add(ctx, tx, c, u, f, name)
+}
+
+// makeWayFor removes a user's app or number, of which they have one, for a new one.
+func (s *Service) makeWayFor(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, f *Factor) error {
+	old, err := listOf(ctx, tx, c.Tenant, u, f.Method)
+	if err != nil || len(old) == 0 {
+		return err
+	}
+	return s.remove(ctx, tx, c, u, old[0])
 }
 
 func (s *Service) newFactor(u *user.User, m Method) *Factor {
@@ -170,10 +180,10 @@ func (s *Service) add(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.U
 	if err := f.save(ctx, tx, t); err != nil {
 		return Added{}, err
 	}
+	added := Added{Factor: f, First: !u.MFAEnabled}
 	if err := u.SetMFA(ctx, tx, t, true); err != nil {
 		return Added{}, err
 	}
-	added := Added{Factor: f}
 	left, err := RecoveryCodesLeft(ctx, tx, t, u.ID)
 	if err == nil && left == 0 {
 		added.RecoveryCodes, err = replaceRecoveryCodes(ctx, tx, t, u)

@@ -82,6 +82,8 @@ type Factor struct {
 	holder         string
 	sealed, lookup []byte
 	lastStep       int64
+	// capable says that a passkey is Alone unless it is in doubt.
+	capable bool
 }
 
 // Required reports whether the tenant's policy has u use a second factor.
@@ -130,21 +132,21 @@ func listOf(ctx context.Context, r db.Reader, t *tenant.Tenant, u *user.User, m 
 	return only(factors, m), err
 }
 
-const selectFactors = `SELECT id, user_id, method, name, holder, sealed, lookup, alone, last_step, created_at, last_used_at FROM factors`
+const selectFactors = `SELECT id, user_id, method, name, holder, sealed, lookup, capable, alone, last_step, created_at, last_used_at FROM factors`
 
 func scan(row db.Row) (*Factor, error) {
 	var f Factor
-	err := row.Scan(&f.ID, &f.UserID, &f.Method, &f.Name, &f.holder, &f.sealed, &f.lookup, &f.Alone, &f.lastStep, &f.CreatedAt, &f.LastUsedAt)
+	err := row.Scan(&f.ID, &f.UserID, &f.Method, &f.Name, &f.holder, &f.sealed, &f.lookup, &f.capable, &f.Alone, &f.lastStep, &f.CreatedAt, &f.LastUsedAt)
 	return &f, err
 }
 
 func (f *Factor) save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 	return tx.Exec(ctx, `
-		INSERT INTO factors (id, tenant_id, user_id, method, name, holder, sealed, lookup, alone, last_step, created_at, last_used_at)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
+		INSERT INTO factors (id, tenant_id, user_id, method, name, holder, sealed, lookup, capable, alone, last_step, created_at, last_used_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
 		ON CONFLICT (id) DO UPDATE SET name = excluded.name, holder = excluded.holder, sealed = excluded.sealed,
-			last_step = excluded.last_step, last_used_at = excluded.last_used_at`,
-		f.ID, t.ID, f.UserID, string(f.Method), f.Name, f.holder, f.sealed, f.lookup, f.Alone, f.lastStep, f.CreatedAt, f.LastUsedAt)
+			alone = excluded.alone, last_step = excluded.last_step, last_used_at = excluded.last_used_at`,
+		f.ID, t.ID, f.UserID, string(f.Method), f.Name, f.holder, f.sealed, f.lookup, f.capable, f.Alone, f.lastStep, f.CreatedAt, f.LastUsedAt)
 }
 
 // seal keeps what a factor is checked against. Even a public key is sealed, so that

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
@@ -42,14 +41,19 @@ func (s *Service) Remove(ctx context.Context, tx *db.Tx, c caller.Caller, u *use
 	case f.Alone && !u.HasPassword() && !t.Policy.EmailSignIn && !slices.ContainsFunc(others, alone):
 		return refusal.LastWayIn
 	case len(others) == 0:
-		err = RemoveAll(ctx, tx, t, u)
-	default:
-		// The factor may be a lost phone, and whoever has that may have trusted a device.
-		if err = DistrustAll(ctx, tx, t, u.ID); err == nil {
-			err = tx.Exec(ctx, `DELETE FROM factors WHERE tenant_id = $1 AND id = $2`, t.ID, f.ID)
+		if err := RemoveAll(ctx, tx, t, u); err != nil {
+			return err
 		}
 	}
-	if err != nil {
+	return s.remove(ctx, tx, c, u, f)
+}
+
+func (s *Service) remove(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, f *Factor) error {
+	// The factor may be a lost phone, and whoever has that may have trusted a device.
+	if err := DistrustAll(ctx, tx, c.Tenant, u.ID); err != nil {
+		return err
+	}
+	if err := tx.Exec(ctx, `DELETE FROM factors WHERE tenant_id = $1 AND id = $2`, c.Tenant.ID, f.ID); err != nil {
 		return err
 	}
 	return s.announce(ctx, tx, c, u, audit.FactorRemoved, notice.FactorRemoved, f.Method)
@@ -68,11 +72,11 @@ func RemoveAll(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) e
 	return u.SetMFA(ctx, tx, t, false)
 }
 
-// Doubt keeps the passkeys added since someone else got in from signing in alone.
-// They stay second factors: the mailbox that raised the doubt must not be a way to
-// take a factor off.
-func Doubt(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string, since time.Time) error {
-	return tx.Exec(ctx, `UPDATE factors SET alone = FALSE WHERE tenant_id = $1 AND user_id = $2 AND created_at >= $3`, t.ID, userID, since)
+// Doubt keeps each of a user's passkeys from signing in alone until it has been used
+// as a second factor, since any may be a thief's. They stay second factors: the
+// mailbox that raised the doubt must not be a way to take one off.
+func Doubt(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) error {
+	return tx.Exec(ctx, `UPDATE factors SET alone = FALSE WHERE tenant_id = $1 AND user_id = $2`, t.ID, userID)
 }
 
 func pick(ctx context.Context, r db.Reader, t *tenant.Tenant, u *user.User, id string) (f *Factor, others []*Factor, err error) {

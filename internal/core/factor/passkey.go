@@ -56,6 +56,9 @@ func (s *Service) createPasskey(ctx context.Context, tx *db.Tx, c caller.Caller,
 	if err != nil {
 		return nil, refusePasskey(err)
 	}
+	if err := boundWork(&parsed.Response.AttestationObject); err != nil {
+		return nil, err
+	}
 	ceremony, err := s.ceremony(ctx, tx, t, u, challenge.Nonce{Purpose: challenge.PasskeyEnrolment, Scope: holder}, parsed.Response.CollectedClientData)
 	if err != nil {
 		return nil, err
@@ -65,15 +68,15 @@ func (s *Service) createPasskey(ctx context.Context, tx *db.Tx, c caller.Caller,
 	if err != nil {
 		return nil, refusePasskey(err)
 	}
-	// No attestation was asked for, and none is kept.
 	credential.Attestation = webauthn.CredentialAttestation{}
 
 	f := s.newFactor(u, Passkey)
 	f.Name, f.lookup = caller.ParseAgent(c.UserAgent).String(), passkeyLookup(t, credential.ID)
-	f.Alone = credential.Flags.UserVerified && (credential.Extensions.RK == nil || *credential.Extensions.RK)
+	f.capable = credential.Flags.UserVerified && (credential.Extensions.RK == nil || *credential.Extensions.RK)
 	if _, err := passkeyOwner(ctx, tx, t, credential.ID); !errors.Is(err, errUnknownPasskey) {
 		return nil, cmp.Or(err, error(refusal.InvalidPasskey.Saying("This passkey is registered already.")))
 	}
+	f.Alone = f.capable
 	return f, seal(t, f, credential)
 }
 
@@ -163,7 +166,10 @@ func (s *Service) checkPasskey(ctx context.Context, tx *db.Tx, c caller.Caller, 
 	case changed:
 		err = s.audit.Record(ctx, tx, c, audit.Event{Type: audit.PasskeyChanged, UserID: u.ID, Reason: "backup_eligibility", Detail: "passkey " + factors[i].ID})
 	}
-	factors[i].LastUsedAt = s.now()
+	if factors[i].LastUsedAt = s.now(); nonce.Purpose == challenge.PasskeyStep {
+		// It came after a first step, so whoever has it is the owner.
+		factors[i].Alone = factors[i].capable
+	}
 	if err := errors.Join(err, seal(t, factors[i], credential)); err != nil {
 		return nil, err
 	}

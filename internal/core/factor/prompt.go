@@ -1,7 +1,6 @@
 package factor
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -48,7 +47,7 @@ const (
 func (s *Service) prompt(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, holder string, until time.Time) (Sent, error) {
 	t := c.Tenant
 	devices, err := listOf(ctx, tx, t, u, Push)
-	if err := cmp.Or(err, s.countPrompt(t, u, Push)); err != nil {
+	if err != nil {
 		return Sent{}, err
 	}
 	// Sending again keeps the number, which the person may be about to enter.
@@ -69,7 +68,7 @@ func (s *Service) prompt(ctx context.Context, tx *db.Tx, c caller.Caller, u *use
 	for _, f := range devices {
 		material, err := open[pushMaterial](t, f)
 		if err == nil {
-			err = s.post.Wake(ctx, tx, t, notice.Wake{To: material.Target, Prompt: payload, Expires: until})
+			err = s.post.Wake(ctx, tx, t, notice.Wake{UserID: u.ID, To: material.Target, Prompt: payload, Expires: until})
 		}
 		if err != nil {
 			return Sent{}, err

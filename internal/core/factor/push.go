@@ -22,6 +22,7 @@ import (
 )
 
 const (
+	maxPushDevices = 5
 	maxDeviceKey   = 1024
 	maxDeviceToken = 4096
 	maxStatement   = 2048
@@ -53,6 +54,9 @@ func (s *Service) AddPushDevice(ctx context.Context, tx *db.Tx, c caller.Caller,
 	key, keyErr := parseDeviceKey(d.PublicKey)
 	if err := cmp.Or(nameErr, keyErr, s.checkTarget(c.Tenant, d.Target)); err != nil {
 		return Added{}, err
+	}
+	if others, err := listOf(ctx, tx, c.Tenant, u, Push); err != nil || len(others) >= maxPushDevices {
+		return Added{}, cmp.Or(err, error(refusal.TooManyFactors))
 	}
 	f := s.newFactor(u, Push)
 	f.Name = caller.ParseAgent(c.UserAgent).String()

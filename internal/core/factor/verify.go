@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -61,21 +63,44 @@ type Sent struct {
 	Options json.RawMessage
 }
 
-// Send does what must come before a method can be answered. Whatever it sends is
-// good until the given time.
-func (s *Service) Send(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, holder string, m Method, until time.Time) (Sent, error) {
+// Asker is the sign-in that something is sent for.
+type Asker struct {
+	Holder string
+	// Until is when it ends, and with it whatever was sent.
+	Until time.Time
+	// Known says that its browser has signed in to the account before.
+	Known bool
+}
+
+// Send does what must come before a method can be answered.
+func (s *Service) Send(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, m Method, by Asker) (Sent, error) {
+	if m == Email || m == Push {
+		// This keeps someone who has the password from wearing its owner down.
+		if wait := s.prompts.Spend(c.Tenant.Policy.Limits.Prompts, promptKey(u, m, by)); wait > 0 {
+			return Sent{}, refusal.Limited(string(m), c.Tenant.Policy.Limits.Prompts, wait)
+		}
+	}
 	switch m {
 	case SMS:
-		return s.sendText(ctx, tx, c.Tenant, u, holder, until)
+		return s.sendText(ctx, tx, c.Tenant, u, by.Holder, by.Until)
 	case Email:
-		return Sent{}, s.sendMail(ctx, tx, c, u, holder, until)
+		return Sent{}, s.sendMail(ctx, tx, c, u, by.Holder, by.Until)
 	case Push:
-		return s.prompt(ctx, tx, c, u, holder, until)
+		return s.prompt(ctx, tx, c, u, by.Holder, by.Until)
 	case Passkey:
-		return s.askPasskey(ctx, tx, c.Tenant, u, holder, until)
+		return s.askPasskey(ctx, tx, c.Tenant, u, by.Holder, by.Until)
 	default:
 		return Sent{}, refusal.Invalid("method", "must be sms, email, push or passkey")
 	}
+}
+
+// Answered takes back the count of a prompt or mailed code that its owner wanted.
+func (s *Service) Answered(u *user.User, m Method, by Asker) { s.prompts.Refund(promptKey(u, m, by)) }
+
+// promptKey keeps what a thief has used up from the owner: on a browser of their own,
+// and anywhere once they have a new password.
+func promptKey(u *user.User, m Method, by Asker) string {
+	return fmt.Sprint(u.ID, " ", m, " ", u.PasswordVersion, " ", by.Known)
 }
 
 // Verify checks an answer by one of the allowed methods, and returns which it was.
@@ -105,6 +130,13 @@ func (s *Service) Verify(ctx context.Context, tx *db.Tx, c caller.Caller, u *use
 		}
 		return right, err
 	})
+	// A recovery code cannot be guessed, and is what the owner has when a thief has
+	// locked the rest.
+	if errors.Is(err, refusal.CodesLocked) && slices.Contains(allowed, Recovery) {
+		if right, spendErr := s.spendRecoveryCode(ctx, tx, c, u, a.Code); right || spendErr != nil {
+			return Recovery, cmp.Or(spendErr, lockout.ClearCodes(ctx, tx, c.Tenant, u.ID))
+		}
+	}
 	return by, err
 }
 
@@ -159,23 +191,9 @@ func mailedCode(u *user.User, holder string) challenge.Short {
 }
 
 func (s *Service) sendMail(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, holder string, until time.Time) error {
-	if err := s.countPrompt(c.Tenant, u, Email); err != nil {
-		return err
-	}
 	code, err := mailedCode(u, holder).Issue(ctx, tx, c.Tenant, until)
 	if err != nil {
 		return err
 	}
 	return s.post.Send(ctx, tx, c, notice.Notice{Kind: notice.SignInCode, To: u.Email, Code: code, Span: until.Sub(s.now()), Expires: until})
 }
-
-// countPrompt keeps someone who has the password from wearing its owner down.
-func (s *Service) countPrompt(t *tenant.Tenant, u *user.User, m Method) error {
-	if wait := s.prompts.Spend(t.Policy.Limits.Prompts, u.ID+" "+string(m)); wait > 0 {
-		return refusal.Limited(string(m), t.Policy.Limits.Prompts, wait)
-	}
-	return nil
-}
-
-// Answered takes back the count of a prompt or mailed code that its owner wanted.
-func (s *Service) Answered(u *user.User, m Method) { s.prompts.Refund(u.ID + " " + string(m)) }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/go-webauthn/webauthn/protocol"
+	"github.com/go-webauthn/webauthn/protocol/webauthncose"
 	"github.com/go-webauthn/webauthn/webauthn"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
@@ -65,4 +66,19 @@ func refusePasskey(err error) error {
 		return refusal.InvalidPasskey.Saying("The passkey was not accepted: %s.", cause.Details)
 	}
 	return refusal.InvalidPasskey
+}
+
+// boundWork keeps a client from choosing what its passkey costs to check, which is
+// done inside a transaction: it drops the attestation, which nobody asked for, and
+// refuses an RSA key of an unusual size.
+func boundWork(made *protocol.AttestationObject) error {
+	made.Format, made.AttStatement = string(protocol.AttestationFormatNone), nil
+	key, err := webauthncose.ParsePublicKey(made.AuthData.AttData.CredentialPublicKey)
+	if err != nil {
+		return refusePasskey(err)
+	}
+	if rsa, ok := key.(webauthncose.RSAPublicKeyData); ok && (len(rsa.Modulus) < 2048/8 || len(rsa.Modulus) > 4096/8+1) {
+		return refusal.InvalidPasskey.Saying("An RSA passkey must have 2,048 to 4,096 bits.")
+	}
+	return nil
 }

@@ -56,6 +56,12 @@ func (g *Guard) WrongCode(ctx context.Context, tx *db.Tx, c caller.Caller, u *us
 	return g.post.Send(ctx, tx, c, notice.Notice{Kind: notice.CodesLocked, To: u.Email, Span: span})
 }
 
+// WrongCodes returns how many wrong codes a user has had since their last right one.
+func WrongCodes(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string) (n int, err error) {
+	err = r.Get(ctx, `SELECT COALESCE(MAX(failures), 0) FROM code_failures WHERE tenant_id = $1 AND user_id = $2`, t.ID, userID).Scan(&n)
+	return n, err
+}
+
 // ClearCodes sets a locked user's count of wrong codes to zero, and lifts that lock.
 func ClearCodes(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) error {
 	return tx.Exec(ctx, `DELETE FROM code_failures WHERE tenant_id = $1 AND user_id = $2`, t.ID, userID)

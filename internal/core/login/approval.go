@@ -19,7 +19,7 @@ const (
 	MaxWait = 20 * time.Second
 	// lookEvery is how soon a verdict that another node took is noticed.
 	lookEvery = time.Second
-	// maxWaiters is for one user, whose password may be a stranger's.
+	// maxWaiters is for one sign-in.
 	maxWaiters = 8
 )
 
@@ -50,7 +50,7 @@ func (s *Service) AnswerPrompt(ctx context.Context, c caller.Caller, proof strin
 		if err != nil {
 			return "", err
 		}
-		tx.AfterCommit(func() { s.waiting.wake(u.ID) })
+		tx.AfterCommit(func() { s.waiting.wake(id) })
 		return verdict, tx.Exec(ctx, `UPDATE sign_ins SET verdict = $3 WHERE tenant_id = $1 AND id = $2`, t.ID, id, string(verdict))
 	})
 	if verdict == factor.Denied && statement.Action != "deny" {
@@ -67,9 +67,9 @@ func (s *Service) Await(ctx context.Context, t *tenant.Tenant, ref Ref, patience
 	if err != nil {
 		return false, err
 	}
-	woken, leave := s.waiting.enter(a.userID)
+	woken, leave := s.waiting.enter(a.id)
 	if woken == nil {
-		return false, refusal.RateLimited.Saying("Too many requests are waiting for this user's approval.")
+		return false, refusal.RateLimited.Saying("Too many requests are waiting for this approval.")
 	}
 	defer leave()
 	for limit := time.After(min(patience, MaxWait)); ; {
@@ -93,39 +93,39 @@ func (s *Service) StopWaiting() { s.waiting.close() }
 // waitingRoom tells the requests that wait on this node when to look again. Its
 // zero value is ready for use.
 type waitingRoom struct {
-	mu     sync.Mutex
-	byUser map[string]map[chan struct{}]bool
-	closed bool
+	mu       sync.Mutex
+	bySignIn map[string]map[chan struct{}]bool
+	closed   bool
 }
 
-// enter returns a nil channel if the user has too many waiting.
-func (w *waitingRoom) enter(userID string) (woken chan struct{}, leave func()) {
+// enter returns a nil channel if the sign-in has too many waiting.
+func (w *waitingRoom) enter(id string) (woken chan struct{}, leave func()) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if len(w.byUser[userID]) >= maxWaiters {
+	if len(w.bySignIn[id]) >= maxWaiters {
 		return nil, nil
 	}
-	if w.byUser == nil {
-		w.byUser = map[string]map[chan struct{}]bool{}
+	if w.bySignIn == nil {
+		w.bySignIn = map[string]map[chan struct{}]bool{}
 	}
-	if w.byUser[userID] == nil {
-		w.byUser[userID] = map[chan struct{}]bool{}
+	if w.bySignIn[id] == nil {
+		w.bySignIn[id] = map[chan struct{}]bool{}
 	}
 	woken = make(chan struct{}, 1)
-	w.byUser[userID][woken] = true
+	w.bySignIn[id][woken] = true
 	return woken, func() {
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		if delete(w.byUser[userID], woken); len(w.byUser[userID]) == 0 {
-			delete(w.byUser, userID)
+		if delete(w.bySignIn[id], woken); len(w.bySignIn[id]) == 0 {
+			delete(w.bySignIn, id)
 		}
 	}
 }
 
-func (w *waitingRoom) wake(userID string) {
+func (w *waitingRoom) wake(id string) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for woken := range w.byUser[userID] {
+	for woken := range w.bySignIn[id] {
 		select {
 		case woken <- struct{}{}:
 		default:

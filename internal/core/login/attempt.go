@@ -4,11 +4,13 @@ import (
 	"context"
 	"crypto/hmac"
 	"errors"
+	"net/netip"
 	"strings"
 	"time"
 
 	"github.com/google/uuid"
 
+	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/risk"
@@ -35,7 +37,9 @@ type attempt struct {
 	passwordVersion int64
 	amr             []string
 	options         session.Options
-	risk            risk.Assessment
+	// risk is about the first step, which came from ip and userAgent.
+	risk          risk.Assessment
+	ip, userAgent string
 
 	// browserHash is nil unless the attempt is tied to a browser.
 	browserHash     []byte
@@ -48,8 +52,22 @@ type attempt struct {
 	trusted     bool
 }
 
-func newAttempt(u *user.User, first firstStep) *attempt {
-	return &attempt{id: uuid.NewString(), userID: u.ID, passwordVersion: u.PasswordVersion, amr: first.amr, options: first.options}
+func newAttempt(c caller.Caller, u *user.User, first firstStep) *attempt {
+	return &attempt{
+		id: uuid.NewString(), userID: u.ID, passwordVersion: u.PasswordVersion, amr: first.amr, options: first.options,
+		ip: c.Address(), userAgent: c.UserAgent,
+	}
+}
+
+// origin returns the caller as they were at the first step.
+func (a *attempt) origin(c caller.Caller) caller.Caller {
+	c.IP, _ = netip.ParseAddr(a.ip)
+	c.UserAgent = a.userAgent
+	return c
+}
+
+func (a *attempt) asker(t *tenant.Tenant, u *user.User, client Client) factor.Asker {
+	return factor.Asker{Holder: a.id, Until: a.expiresAt, Known: client.Device.KnownTo(t, u)}
 }
 
 // find returns the attempt that ref names, or says why it is of no use.
@@ -60,10 +78,11 @@ func find(ctx context.Context, r db.Reader, t *tenant.Tenant, ref Ref, now time.
 	a := &attempt{challengeID: ref.ChallengeID}
 	var amr, signals string
 	err := r.Get(ctx, `
-		SELECT id, user_id, browser_hash, password_version, amr, cookie, remember, scope, risk_outcome, risk_signals, failures, sends, verdict, expires_at
+		SELECT id, user_id, browser_hash, password_version, amr, cookie, remember, scope, ip, user_agent, risk_outcome, risk_signals,
+			failures, sends, verdict, expires_at
 		FROM sign_ins WHERE tenant_id = $1 AND challenge_hash = $2`, t.ID, challengeHash(t, ref.ChallengeID)).
 		Scan(&a.id, &a.userID, &a.browserHash, &a.passwordVersion, &amr, &a.options.Cookie, &a.options.Remember, &a.options.Scope,
-			&a.risk.Outcome, &signals, &a.failures, &a.sends, &a.verdict, &a.expiresAt)
+			&a.ip, &a.userAgent, &a.risk.Outcome, &signals, &a.failures, &a.sends, &a.verdict, &a.expiresAt)
 	a.amr, a.risk.Signals = strings.Fields(amr), strings.Fields(signals)
 	switch {
 	case errors.Is(err, db.ErrNoRows):
@@ -85,11 +104,11 @@ func find(ctx context.Context, r db.Reader, t *tenant.Tenant, ref Ref, now time.
 func (a *attempt) save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 	return tx.Exec(ctx, `
 		INSERT INTO sign_ins (id, tenant_id, user_id, challenge_hash, browser_hash, password_version, amr, cookie, remember, scope,
-			risk_outcome, risk_signals, failures, sends, verdict, expires_at)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)
+			ip, user_agent, risk_outcome, risk_signals, failures, sends, verdict, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18)
 		ON CONFLICT (id) DO UPDATE SET amr = excluded.amr, failures = excluded.failures, sends = excluded.sends, expires_at = excluded.expires_at`,
 		a.id, t.ID, a.userID, challengeHash(t, a.challengeID), a.browserHash, a.passwordVersion, strings.Join(a.amr, " "),
-		a.options.Cookie, a.options.Remember, a.options.Scope, string(a.risk.Outcome), strings.Join(a.risk.Signals, " "),
+		a.options.Cookie, a.options.Remember, a.options.Scope, a.ip, a.userAgent, string(a.risk.Outcome), strings.Join(a.risk.Signals, " "),
 		a.failures, a.sends, string(a.verdict), a.expiresAt)
 }
 

@@ -3,12 +3,15 @@ package login
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/lockout"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
@@ -64,9 +67,24 @@ func (s *Service) ConfirmPresence(ctx context.Context, c caller.Caller, p sessio
 	return s.ConfirmPassword(ctx, c, p, password)
 }
 
-// SignedInRecently reports whether the principal's sign-in still shows presence.
+// SignedInRecently reports whether the principal's sign-in still shows presence. One
+// that a trusted device spared its factor does not: a stolen laptop must not be
+// enough to take the factors over.
 func (s *Service) SignedInRecently(p session.Principal) bool {
-	return s.now().Sub(p.SignedInAt) <= recent
+	return s.now().Sub(p.SignedInAt) <= recent && (!p.User.MFAEnabled || slices.Contains(p.Methods, amrMFA))
+}
+
+// Secured follows a factor that a principal has added. If it is their first, their
+// session counts as having used it, and all others end: those came by the password
+// alone, which may be why the factor was wanted.
+func (s *Service) Secured(ctx context.Context, tx *db.Tx, t *tenant.Tenant, p session.Principal, added factor.Added) error {
+	if !added.First {
+		return nil
+	}
+	if err := s.sessions.EndAll(ctx, tx, t, p.User.ID, p.SessionID); err != nil || slices.Contains(p.Methods, amrMFA) {
+		return err
+	}
+	return s.sessions.SetMethods(ctx, tx, t, p.SessionID, slices.Concat(p.Methods, amrOf(added.Factor.Method)))
 }
 
 // PasswordIsEnough reports whether u can show presence without signing in again.

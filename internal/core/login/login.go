@@ -24,6 +24,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/limit"
 	"github.com/doorward-auth/doorward/internal/infra/password"
 )
 
@@ -51,13 +52,17 @@ type Service struct {
 	post     *notice.Post
 	now      func() time.Time
 
-	waiting waitingRoom
+	waiting         waitingRoom
+	passkeyFailures *limit.Counter
 }
 
 // New returns a Service.
 func New(d *db.DB, guard *lockout.Guard, hasher *password.Hasher, factors *factor.Service, risks *risk.Service,
 	sessions *session.Service, log *audit.Log, post *notice.Post, now func() time.Time) *Service {
-	return &Service{db: d, guard: guard, hasher: hasher, factors: factors, risk: risks, sessions: sessions, audit: log, post: post, now: now}
+	return &Service{
+		db: d, guard: guard, hasher: hasher, factors: factors, risk: risks, sessions: sessions, audit: log, post: post, now: now,
+		passkeyFailures: limit.NewCounter(now),
+	}
 }
 
 // Client is what a browser or an app has kept from earlier sign-ins.
@@ -112,9 +117,11 @@ func (s *Service) proceed(ctx context.Context, tx *db.Tx, c caller.Caller, u *us
 	if err := u.CanSignIn(t); err != nil {
 		return Result{}, err
 	}
-	a := newAttempt(u, first)
+	a := newAttempt(c, u, first)
 	var err error
-	a.risk, err = s.risk.Assess(ctx, tx, c, u, risk.Facts{KnownBrowser: first.client.Device.KnownTo(t, u), Failures: first.failures})
+	a.risk, err = s.risk.Assess(ctx, tx, c, u, risk.Facts{
+		KnownBrowser: first.client.Device.KnownTo(t, u), Failures: first.failures, Enrolling: !u.MFAEnabled && factor.Required(t, u),
+	})
 	if err != nil {
 		return Result{}, err
 	}
@@ -170,8 +177,8 @@ func (s *Service) admit(ctx context.Context, tx *db.Tx, c caller.Caller, u *user
 		func() error { return a.end(ctx, tx, t) },
 		func() error { return lockout.Forgive(ctx, tx, t, u.ID) },
 		func() error { return u.NoteLogin(ctx, tx, t, s.now(), c.Address()) },
-		func() error { return s.risk.Remember(ctx, tx, c, u) },
-		func() error { return s.alert(ctx, tx, c, u, a.risk) },
+		func() error { return s.risk.Remember(ctx, tx, a.origin(c), u) },
+		func() error { return s.alert(ctx, tx, a.origin(c), u, a.risk) },
 	} {
 		if err := record(); err != nil {
 			return Result{}, err

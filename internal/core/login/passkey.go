@@ -24,6 +24,19 @@ func (s *Service) PasskeyOffer(t *tenant.Tenant) (json.RawMessage, error) {
 // WithPasskey signs in with an answer to PasskeyOffer. A lock is about passwords,
 // and does not stand in its way.
 func (s *Service) WithPasskey(ctx context.Context, c caller.Caller, credential json.RawMessage, client Client, o session.Options) (Result, error) {
+	// Nothing here can be guessed, but each try takes a turn at writing.
+	rate := c.Tenant.Policy.Limits.LoginIP
+	if left, wait := s.passkeyFailures.Left(rate, c.Source()); left == 0 {
+		return Result{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LoginFailed}, refusal.Limited("passkey", rate, wait))
+	}
+	result, err := s.withPasskey(ctx, c, credential, client, o)
+	if errors.Is(err, refusal.InvalidPasskey) {
+		s.passkeyFailures.Spend(rate, c.Source())
+	}
+	return result, err
+}
+
+func (s *Service) withPasskey(ctx context.Context, c caller.Caller, credential json.RawMessage, client Client, o session.Options) (Result, error) {
 	userID, err := factor.PasskeyOwner(ctx, s.db, c.Tenant, credential)
 	if err == nil {
 		err = checkScope(o)

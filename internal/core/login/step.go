@@ -14,6 +14,8 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/factor"
+	"github.com/doorward-auth/doorward/internal/core/lockout"
+	"github.com/doorward-auth/doorward/internal/core/notice"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
@@ -23,8 +25,9 @@ import (
 const (
 	stepWithin = 5 * time.Minute
 	// enrolWithin leaves time to install an app.
-	enrolWithin   = 15 * time.Minute
-	maxWrongCodes = 5
+	enrolWithin      = 15 * time.Minute
+	maxWrongCodes    = 5
+	tellOfWrongCodes = 3
 	// maxSends also bounds how many codes are good at once.
 	maxSends = 3
 )
@@ -60,7 +63,7 @@ func (s *Service) ask(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.U
 	step.ChallengeID, step.ExpiresAt = a.challengeID, a.expiresAt
 	// Someone who never set up a factor has no reason to know how to ask for a code.
 	if slices.Contains(step.Methods, factor.Email) {
-		if _, err := s.factors.Send(ctx, tx, c, u, a.id, factor.Email, a.expiresAt); err != nil {
+		if _, err := s.factors.Send(ctx, tx, c, u, factor.Email, a.asker(c.Tenant, u, client)); err != nil {
 			return err
 		}
 		a.sends++
@@ -149,7 +152,7 @@ func (s *Service) Send(ctx context.Context, c caller.Caller, ref Ref, m factor.M
 				return factor.Sent{}, err
 			}
 		}
-		return s.factors.Send(ctx, tx, c, w.user, w.id, m, w.expiresAt)
+		return s.factors.Send(ctx, tx, c, w.user, m, w.asker(c.Tenant, w.user, ref.Client))
 	})
 }
 
@@ -171,6 +174,11 @@ func (s *Service) Enrol(ctx context.Context, c caller.Caller, ref Ref, e factor.
 		// With a factor in place, the password alone must not add another.
 		if !w.step.Enrol {
 			return factor.Setup{}, refusal.MethodUnavailable.Saying("This sign-in needs no enrolment. Answer it by one of its methods.")
+		}
+		if e.Method == factor.SMS {
+			if err := s.countSend(ctx, tx, c, w, e.Method); err != nil {
+				return factor.Setup{}, err
+			}
 		}
 		return s.factors.Begin(ctx, tx, c, w.user, w.id, e)
 	})
@@ -201,7 +209,7 @@ func (s *Service) Verify(ctx context.Context, c caller.Caller, ref Ref, answer A
 			return Result{}, err
 		}
 		w.amr = append(w.amr, amrOf(by)...)
-		tx.AfterCommit(func() { s.factors.Answered(w.user, by) })
+		tx.AfterCommit(func() { s.factors.Answered(w.user, by, w.asker(c.Tenant, w.user, ref.Client)) })
 
 		result, err := s.advance(ctx, tx, c, w.user, w.attempt, ref.Client)
 		if result.RecoveryCodes = recoveryCodes; err == nil && answer.TrustDevice && by != factor.Email {
@@ -220,9 +228,17 @@ func (s *Service) check(ctx context.Context, tx *db.Tx, c caller.Caller, w waiti
 		if err != nil {
 			return "", nil, err
 		}
-		return added.Factor.Method, added.RecoveryCodes, nil
+		// Sessions from before came by the password alone.
+		return added.Factor.Method, added.RecoveryCodes, s.sessions.EndAll(ctx, tx, c.Tenant, w.userID, "")
 	}
-	by, err = s.factors.Verify(ctx, tx, c, w.user, w.id, w.step.Methods, answer)
+	wrong, err := lockout.WrongCodes(ctx, tx, c.Tenant, w.userID)
+	if err == nil {
+		by, err = s.factors.Verify(ctx, tx, c, w.user, w.id, w.step.Methods, answer)
+	}
+	// A right code has just wiped the count, and would hide a thief who keeps below the lock.
+	if err == nil && by != factor.Passkey && wrong-w.failures >= tellOfWrongCodes {
+		err = s.post.Send(ctx, tx, c, notice.Notice{Kind: notice.WrongCodes, To: w.user.Email})
+	}
 	return by, nil, err
 }
 

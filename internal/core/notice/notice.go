@@ -43,6 +43,7 @@ const (
 	FactorRemoved        Kind = "factor_removed"
 	RecoveryCodesRenewed Kind = "recovery_codes_renewed"
 	RecoveryCodeUsed     Kind = "recovery_code_used"
+	WrongCodes           Kind = "wrong_codes"
 	CodesLocked          Kind = "codes_locked"
 	PushDenied           Kind = "push_denied"
 	MFAReset             Kind = "mfa_reset"
@@ -90,6 +91,7 @@ type Post struct {
 	log     *slog.Logger
 	now     func() time.Time
 	sent    *limit.Counter
+	waking  limit.Seats
 }
 
 // NewPost returns a Post that delivers once the queue is started.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/ecdh"
 	"encoding/json"
+	"errors"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/tenant"
@@ -39,6 +40,7 @@ func (m Text) deliver(ctx context.Context, p *Post, t *tenant.Tenant, id string)
 
 // Wake is a prompt to be pushed to one device.
 type Wake struct {
+	UserID  string          `json:"userId"`
 	To      push.Target     `json:"to"`
 	Prompt  json.RawMessage `json:"prompt"`
 	Expires time.Time       `json:"expires"`
@@ -46,7 +48,11 @@ type Wake struct {
 
 // Wake queues a push message, if tx commits.
 func (p *Post) Wake(ctx context.Context, tx *db.Tx, t *tenant.Tenant, m Wake) error {
-	return enqueue(ctx, tx, p, t, m)
+	j, err := seal(t, m)
+	if err != nil {
+		return err
+	}
+	return p.queue.AddAside(ctx, tx, j)
 }
 
 // CheckSubscription says why Wake could never reach a browser's subscription.
@@ -56,6 +62,16 @@ func (Wake) jobKind() string       { return "push" }
 func (m Wake) deadline() time.Time { return m.Expires }
 
 func (m Wake) deliver(ctx context.Context, p *Post, t *tenant.Tenant, id string) error {
+	// An endpoint is its user's choice, and may never answer. So no user gets many
+	// workers, nor any for long.
+	const workersPerUser, patience = 5, 5 * time.Second
+	leave, ok := p.waking.TryEnter(m.UserID, workersPerUser)
+	if !ok {
+		return errors.New("its user's other devices are slow to answer")
+	}
+	defer leave()
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
 	return p.senders.Push.Send(ctx, push.Message{ID: id, To: m.To, Payload: m.Prompt, TTL: m.Expires.Sub(p.now()), Key: PushKey(t), Contact: t.Issuer()})
 }
 

@@ -39,13 +39,18 @@ func (job[C]) Kind() string {
 
 func (j job[C]) place() string { return j.Kind() + " " + j.ID }
 
-func enqueue[C content](ctx context.Context, tx *db.Tx, p *Post, t *tenant.Tenant, c C) error {
+func seal[C content](t *tenant.Tenant, c C) (job[C], error) {
+	j := job[C]{ID: uuid.NewString(), TenantID: t.ID}
 	plain, err := json.Marshal(c)
+	j.Sealed = t.Keys.Seal(plain, j.place())
+	return j, err
+}
+
+func enqueue[C content](ctx context.Context, tx *db.Tx, p *Post, t *tenant.Tenant, c C) error {
+	j, err := seal(t, c)
 	if err != nil {
 		return err
 	}
-	j := job[C]{ID: uuid.NewString(), TenantID: t.ID}
-	j.Sealed = t.Keys.Seal(plain, j.place())
 	return p.queue.Add(ctx, tx, j)
 }
 

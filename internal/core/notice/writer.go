@@ -101,7 +101,7 @@ func (k Kind) page() string {
 		return "/login/email"
 	case NewDevice, UnusualSignIn:
 		return "/not-me"
-	case EmailChangeRequested, PasswordChanged, AlreadyRegistered, AccountLocked, CodesLocked, PushDenied:
+	case EmailChangeRequested, PasswordChanged, AlreadyRegistered, AccountLocked, WrongCodes, CodesLocked, PushDenied:
 		return "/forgot-password"
 	case TokenReplayed, FactorAdded, FactorRemoved, RecoveryCodesRenewed, RecoveryCodeUsed, MFAReset:
 		return "/account"

@@ -43,11 +43,11 @@ var (
 	LastAdmin      = &Error{Class: Conflicting, Code: "last_admin", Detail: "This is the last administrator. Make another one first."}
 	LastFactor     = &Error{Class: Conflicting, Code: "last_factor", Detail: "This account must have a second factor. Add another first."}
 	LastWayIn      = &Error{Class: Conflicting, Code: "last_sign_in_method", Detail: "This is the only way to sign in. Set a password or add another passkey first."}
-	TooManyFactors = &Error{Class: Conflicting, Code: "too_many_factors", Detail: "An account can have 20 factors. Remove one first."}
+	TooManyFactors = &Error{Class: Conflicting, Code: "too_many_factors", Detail: "An account can have 20 factors, 5 of them push devices. Remove one first."}
 
 	BodyTooLarge  = &Error{Class: TooBig, Code: "body_too_large", Detail: "The request body is larger than 1 MiB."}
 	AccountLocked = &Error{Class: LockedOut, Code: "account_locked", Detail: "Too many failed attempts. Wait for the lock to end, or reset the password."}
-	CodesLocked   = &Error{Class: LockedOut, Code: "mfa_locked", Detail: "Too many wrong codes. Wait for the lock to end, or use a passkey or push approval."}
+	CodesLocked   = &Error{Class: LockedOut, Code: "mfa_locked", Detail: "Too many wrong codes. Wait for the lock to end, or use a recovery code, a passkey or push approval."}
 	RateLimited   = &Error{Class: TooMany, Code: "rate_limited", Detail: "Too many attempts. Try again later."}
 
 	Internal    = &Error{Class: Broken, Code: "internal_error", Detail: "Something went wrong on the server."}

@@ -67,10 +67,10 @@ func (s *Service) learn(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *use
 	if err != nil {
 		return err
 	}
-	return tx.Exec(ctx, `INSERT INTO sign_in_history (tenant_id, user_id, kind, value, last_seen) VALUES ($1, $2, $3, $4, $5)`, t.ID, u.ID, kind, value, s.now())
+	return tx.Exec(ctx, `INSERT INTO sign_in_history (tenant_id, user_id, kind, value, since, last_seen) VALUES ($1, $2, $3, $4, $5, $5)`, t.ID, u.ID, kind, value, s.now())
 }
 
-// Forget drops what a locked user's history has seen since someone else got in.
+// Forget drops what a locked user's history has learnt since someone else got in.
 func Forget(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string, since time.Time) error {
-	return tx.Exec(ctx, `DELETE FROM sign_in_history WHERE tenant_id = $1 AND user_id = $2 AND last_seen >= $3`, t.ID, userID, since)
+	return tx.Exec(ctx, `DELETE FROM sign_in_history WHERE tenant_id = $1 AND user_id = $2 AND since >= $3`, t.ID, userID, since)
 }

@@ -60,6 +60,8 @@ type Facts struct {
 	KnownBrowser bool
 	// Failures is how many wrong passwords came before the right one.
 	Failures int
+	// Enrolling says that whoever passes will get to choose the user's first factor.
+	Enrolling bool
 }
 
 // Service assesses sign-ins.
@@ -108,11 +110,13 @@ func (s *Service) signals(ctx context.Context, r db.Reader, c caller.Caller, u *
 	here := s.Place(c)
 	past, err := recall(ctx, r, c, u, here)
 	accountsLeft, _ := s.failedNetworks.Left(config.Rate{Max: manyAccounts, Window: networkWindow}, network(c))
+	// Every device is new at first, which is worth a check only if much depends on it.
+	exempt := u.LastLoginAt.IsZero() && (!facts.Enrolling || c.Tenant.Policy.Risk != config.RiskEnforce)
 	for _, signal := range []struct {
 		name   string
 		raised bool
 	}{
-		{NewDevice, !facts.KnownBrowser && !past.thisProgram && !u.LastLoginAt.IsZero()},
+		{NewDevice, !facts.KnownBrowser && !past.thisProgram && !exempt},
 		{NewCountry, here.Country != "" && past.anyCountry && !past.thisCountry},
 		{ImpossibleTravel, s.tooFast(u, here)},
 		{NetworkFailures, accountsLeft == 0},

@@ -31,6 +31,8 @@ type Principal struct {
 	User       *user.User
 	SessionID  string
 	SignedInAt time.Time
+	// Methods are those of the amr claim.
+	Methods []string
 }
 
 // Identity returns whom the principal's credential speaks for.
@@ -73,7 +75,7 @@ func (s *Service) Confirm(ctx context.Context, t *tenant.Tenant, c Credential) (
 	if err != nil {
 		return Principal{}, &TokenError{UserID: id.UserID, Err: err}
 	}
-	return Principal{User: u, SessionID: sess.id, SignedInAt: sess.createdAt}, nil
+	return Principal{User: u, SessionID: sess.id, SignedInAt: sess.createdAt, Methods: sess.methods}, nil
 }
 
 // Hold locks a principal's user for tx and returns them afresh, if the session

@@ -101,6 +101,12 @@ func (s *Service) Begin(ctx context.Context, tx *db.Tx, c caller.Caller, u *user
 	return grant, f.insert(ctx, tx, t, sess)
 }
 
+// SetMethods records how a session's user has by now proved who they are. Like
+// Begin, it is for package login alone.
+func (s *Service) SetMethods(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sessionID string, methods []string) error {
+	return tx.Exec(ctx, `UPDATE sessions SET amr = $3 WHERE tenant_id = $1 AND id = $2`, t.ID, sessionID, strings.Join(methods, " "))
+}
+
 // session is a row of the sessions table.
 type session struct {
 	id, userID    string

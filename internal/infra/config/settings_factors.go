@@ -91,7 +91,7 @@ func (d *draft) factorLimitSettings() []setting {
 		meaning: "Text messages per tenant.",
 	}, {
 		name: "RATE_LIMIT_SMS_WINDOW", fallback: "3600", kind: window(&p.SMSUser),
-		meaning: "The window of the three SMS limits. Messages that verify a new number are counted apart from those to verified numbers, so that SMS pumping cannot block sign-ins.",
+		meaning: "The window of the three SMS limits. Messages that verify a new number are counted apart from those to verified numbers, so that a flood of the first blocks no sign-in. Each kind gets the whole limit.",
 	}, {
 		name: "RATE_LIMIT_PROMPT_ATTEMPTS", fallback: "5", kind: attempts(&p.Prompts),
 		meaning: "Unanswered push prompts per user; mailed step-up codes alike.",

@@ -28,6 +28,9 @@ const (
 	longestPause = 5 * time.Minute
 	maxAttempts  = 880
 	workers      = 8
+
+	asideQueue   = "aside"
+	asideWorkers = 64
 )
 
 // Queue adds jobs and, once started, runs them.
@@ -56,7 +59,7 @@ func New(d *db.DB, log *slog.Logger, poll time.Duration) (*Queue, error) {
 	var err error
 	q.client, err = river.NewClient(driver(d), &river.Config{
 		Workers:              q.workers,
-		Queues:               map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: workers}},
+		Queues:               map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: workers}, asideQueue: {MaxWorkers: asideWorkers}},
 		PollOnly:             true,
 		FetchPollInterval:    poll,
 		FetchCooldown:        min(poll, river.FetchCooldownDefault),
@@ -85,7 +88,17 @@ func GiveUp(err error) error { return river.JobCancel(err) }
 
 // Add queues a job, if tx commits.
 func (q *Queue) Add(ctx context.Context, tx *db.Tx, job river.JobArgs) error {
-	if _, err := q.client.InsertTx(ctx, tx.SQL(), job, nil); err != nil {
+	return q.add(ctx, tx, job, river.QueueDefault)
+}
+
+// AddAside is Add for a job that waits on a host that a user chose. Such jobs have
+// workers of their own, and so hold up no other.
+func (q *Queue) AddAside(ctx context.Context, tx *db.Tx, job river.JobArgs) error {
+	return q.add(ctx, tx, job, asideQueue)
+}
+
+func (q *Queue) add(ctx context.Context, tx *db.Tx, job river.JobArgs, queue string) error {
+	if _, err := q.client.InsertTx(ctx, tx.SQL(), job, &river.InsertOpts{Queue: queue}); err != nil {
 		return fmt.Errorf("%w: queueing %s: %w", db.ErrUnavailable, job.Kind(), err)
 	}
 	return nil

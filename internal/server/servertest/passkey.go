@@ -1,6 +1,7 @@
 package servertest
 
 import (
+	"bytes"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -33,6 +34,8 @@ type Passkey struct {
 	Flags   byte
 	Counter uint32
 	Key     *ecdsa.PrivateKey
+	// RSABits makes Create claim an RSA key of that size.
+	RSABits int
 
 	t      testing.TB
 	id     []byte
@@ -69,6 +72,10 @@ func (p *Passkey) Create(options *Response) JSON {
 	testenv.Must(p.t, err)
 	coseKey, err := webauthncbor.Marshal(map[int]any{1: 2, 3: -7, -1: 1, -2: point[1:33], -3: point[33:]})
 	testenv.Must(p.t, err)
+	if p.RSABits > 0 {
+		coseKey, err = webauthncbor.Marshal(map[int]any{1: 3, 3: -257, -1: bytes.Repeat([]byte{0xff}, p.RSABits/8), -2: []byte{1, 0, 1}})
+		testenv.Must(p.t, err)
+	}
 	data := slices.Concat(p.authenticatorData(options.Field("publicKey.rp.id"), attested), make([]byte, 16), []byte{0, 16}, p.id, coseKey)
 	attestation, err := webauthncbor.Marshal(JSON{"fmt": "none", "attStmt": JSON{}, "authData": data})
 	testenv.Must(p.t, err)

@@ -118,3 +118,17 @@ func TestServerWithoutADomainSaysWhyItHasNoPasskeys(t *testing.T) {
 		s.Client().Get("/.well-known/assetlinks.json").Want(404)
 	})
 }
+
+func TestClientCannotChooseWhatItsPasskeyCosts(t *testing.T) {
+	run(t, Settings{"RATE_LIMIT_LOGIN_IP_ATTEMPTS": "2"}, func(_ *testing.T, s *Server) {
+		session, c := s.SignIn(ann), s.Client()
+		for bits, status := range map[int]int{1024: 401, 2048: 200, 4096: 200, 8192: 401} {
+			key := s.NewPasskey()
+			key.RSABits = bits
+			key.AddTo(session).Want(status)
+		}
+		for _, status := range []int{401, 401, 429} {
+			s.NewPasskey().SignIn(c).Want(status)
+		}
+	})
+}

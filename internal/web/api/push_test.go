@@ -2,6 +2,10 @@ package api_test
 
 import (
 	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -139,8 +143,10 @@ func TestOnlyTheUsersOwnDeviceCanAnswer(t *testing.T) {
 
 func TestUnansweredPromptsAreLimited(t *testing.T) {
 	runPushing(t, func(_ *testing.T, s *Server, device *servertest.Approver, _ *webhooktest.Receiver) {
+		var laptop *servertest.Client
 		for range 6 {
 			c, id := challenge(s)
+			laptop = c
 			device.Approve(c.Send(id, "push").Field("number")).Want(200)
 			poll(c, id, 0).WantField("user.email", ann)
 		}
@@ -148,11 +154,12 @@ func TestUnansweredPromptsAreLimited(t *testing.T) {
 			c, id := challenge(s)
 			c.Send(id, "push").Want(status)
 		}
+		laptop.Send(laptop.Login(ann, password).Challenge(), "push").Want(200)
 	})
 }
 
 func TestWaitersHoldNoConnectionAndLetTheServerStop(t *testing.T) {
-	runPushing(t, func(t *testing.T, s *Server, _ *servertest.Approver, _ *webhooktest.Receiver) {
+	runPushing(t, func(_ *testing.T, s *Server, _ *servertest.Approver, _ *webhooktest.Receiver) {
 		// Twenty-four are more than either database's pool has connections.
 		var answers []chan *Response
 		for i := range 3 {
@@ -191,5 +198,46 @@ func TestPushEnrolmentRefusesWhatCouldNeverWork(t *testing.T) {
 		}
 		session.Post("/api/v1/me/mfa/push", JSON{"publicKey": public, "deviceToken": "x"}).WantProblem(403, "method_unavailable")
 		session.Me().WantField("mfaEnabled", "false")
+	})
+}
+
+func TestEndpointsThatNeverAnswerHoldUpNobodyElse(t *testing.T) {
+	run(t, Settings{"RATE_LIMIT_ENABLED": "false"}, func(t *testing.T, s *Server) {
+		var held, most atomic.Int64
+		release := make(chan struct{})
+		silent := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+			_, _ = io.Copy(io.Discard, r.Body)
+			most.Store(max(most.Load(), held.Add(1)))
+			defer held.Add(-1)
+			select {
+			case <-release:
+			case <-r.Context().Done():
+			}
+		}))
+		defer silent.Close()
+		defer close(release)
+		service := pushtest.Start(t)
+		s.Restart(service.Settings())
+
+		session, subscription := s.SignIn(ann), service.Subscribe()
+		subscription.Endpoint = silent.URL + "/never"
+		for range 5 {
+			s.AddApprover(session, push.Target{Subscription: &subscription})
+		}
+		session.Post("/api/v1/me/mfa/push", JSON{"publicKey": jose.JSONWebKey{Key: s.NewPasskey().Key.Public()}, "subscription": subscription}).
+			WantProblem(409, "too_many_factors")
+		for range 6 {
+			c, id := challenge(s)
+			c.Send(id, "push").Want(200)
+		}
+
+		others := service.Subscribe()
+		s.AddApprover(s.SignIn(root), push.Target{Subscription: &others})
+		c := s.Client()
+		c.Send(c.Login(root, password).Challenge(), "push").Want(200)
+		service.Wait(t, others)
+		resetToken(s, root)
+		// A call that has timed out may overlap the next.
+		equal(t, fmt.Sprint(most.Load(), " calls at once for one user are few"), most.Load() <= 10, true)
 	})
 }

@@ -89,13 +89,16 @@ func TestEachSignalIsNamedWithItsOutcome(t *testing.T) {
 func TestNewDeviceMailCanDisownTheSignIn(t *testing.T) {
 	runAtHome(t, Settings{}, func(t *testing.T, s *Server, laptop servertest.Session) {
 		owners := s.NewPasskey()
+		owners.AddTo(laptop).Want(200)
 		s.Clock.Advance(time.Minute)
 		c := at(s.Client(), geotest.Sydney).With("User-Agent", "Mozilla/5.0 (X11; Linux x86_64; rv:128.0) Gecko/20100101 Firefox/128.0")
-		thief, thiefs := c.SessionOf(c.Login(ann, password)), s.NewPasskey()
-		thiefs.AddTo(thief).Want(200)
+		// The thief has phished a second step, and the challenge is finished from elsewhere.
+		id, thiefs := c.Login(ann, password).Challenge(), s.NewPasskey()
+		thief := c.SessionOf(c.With("User-Agent", "other").Post("/api/v1/auth/mfa/verify", JSON{"challengeId": id, "credential": owners.Assert(c.Send(id, "passkey"))}))
 		laptop.Get("/api/v1/me/sessions").WantField("items.#.location", `["Sydney, Australia","London, United Kingdom"]`)
 		equal(t, "the assessment", fmt.Sprint(assessments(s)), "[notify: new_device, new_country, impossible_travel]")
-		owners.AddTo(laptop).Want(200)
+		thiefs.AddTo(thief).Want(200)
+		equal(t, "amr", amr(thiefs.SignIn(c)), `["pop","user","mfa"]`)
 
 		mail := s.Relay.Wait(t, ann, "new device").Text
 		for _, words := range []string{"Firefox on Linux", "Sydney, Australia", geotest.Sydney, "could have travelled", s.URL("/not-me?token=")} {
@@ -113,7 +116,10 @@ func TestNewDeviceMailCanDisownTheSignIn(t *testing.T) {
 		thiefs.SignIn(c).WantProblem(401, "invalid_passkey")
 		reset(s, s.WaitForLink(ann, "Reset").Token, password).Want(200)
 		// The mailbox alone has taken no factor off.
+		owners.SignIn(laptop.Client).Want(401)
 		asSecondFactor(s, owners).Want(200)
+		owners.SignIn(laptop.Client).Want(200)
+		thiefs.SignIn(c).Want(401)
 	})
 }
 
@@ -128,6 +134,7 @@ func TestStepUpAsksForAMailedCodeBeforeAnyEnrolment(t *testing.T) {
 		equal(t, "amr from then on", amr(c.Login(ann, password)), `["pwd"]`)
 
 		s.Restart(Settings{"MFA_POLICY": "all"})
+		s.Client().Login(root, password).WantField("methods", `["email"]`)
 		c = s.Client()
 		id = c.Login(ann, password).WantField("requireEnrollment", "").Challenge()
 		c.Post("/api/v1/auth/mfa/enroll", JSON{"challengeId": id, "method": "totp"}).Want(403)

@@ -50,10 +50,11 @@ func (a *api) mountSignIn() {
 
 // Choices are what every first step takes.
 type Choices struct {
-	Scope      string `json:"scope,omitempty" enum:"admin"`
-	RememberMe *bool  `json:"rememberMe,omitempty" default:"true" doc:"With false, the session ends when it has been idle."`
-	Mode       string `json:"mode,omitempty" enum:"token,cookie" default:"token" doc:"With cookie, the answer has a session cookie and no tokens."`
-	TrustToken string `json:"trustToken,omitempty" maxLength:"100" doc:"From an earlier sign-in with trustDevice, for clients without cookies."`
+	Scope          string `json:"scope,omitempty" enum:"admin"`
+	RememberMe     *bool  `json:"rememberMe,omitempty" default:"true" doc:"With false, the session ends when it has been idle."`
+	Mode           string `json:"mode,omitempty" enum:"token,cookie" default:"token" doc:"With cookie, the answer has a session cookie and no tokens."`
+	TrustToken     string `json:"trustToken,omitempty" maxLength:"100" doc:"From an earlier sign-in with trustDevice, for clients without cookies."`
+	Reauthenticate bool   `json:"reauthenticate,omitempty" doc:"Take the second step even on a trusted device, as changes to the account need."`
 }
 
 // begin runs a first step with the client's choices, and answers with its result.
@@ -67,6 +68,9 @@ func (in Choices) begin(c *wire.Call, step func(login.Client, session.Options) (
 	client := c.Client()
 	if in.TrustToken != "" {
 		client.Trust = append(client.Trust, in.TrustToken)
+	}
+	if in.Reauthenticate {
+		client.Trust = nil
 	}
 	result, err := step(client, session.Options{Cookie: in.Mode == "cookie", Remember: in.RememberMe == nil || *in.RememberMe, Scope: in.Scope})
 	return answerSignIn(c, result, err)

@@ -100,6 +100,7 @@ func TestTrustedDeviceSkipsTheSecondStepUntilItIsRevoked(t *testing.T) {
 			"its removal": func(by servertest.Session) {
 				by.Do("DELETE", "/api/v1/me/trusted-devices/"+by.Get("/api/v1/me/trusted-devices").Field("items.0.id"), nil).Want(204)
 			},
+			"a new app":       func(by servertest.Session) { app = s.AddApp(by) },
 			"a logout of all": func(by servertest.Session) { by.Post("/api/v1/auth/logout-all", nil).Want(200) },
 			"a new password": func(by servertest.Session) {
 				by.Post("/api/v1/me/password", JSON{"currentPassword": password, "newPassword": password}).Want(200)
@@ -248,5 +249,28 @@ func TestAddressThatAnAdminChangedIsNoWayPastMFA(t *testing.T) {
 		s.SignIn(root).Do("PATCH", users+"/"+session.UserID, JSON{"email": moved}).Want(200)
 		reset(s, resetToken(s, moved), newPassword).Want(200)
 		s.Client().Login(moved, newPassword).Challenge()
+	})
+}
+
+func TestFirstFactorEndsTheSessionsThatCameWithoutIt(t *testing.T) {
+	run(t, nil, func(t *testing.T, s *Server) {
+		thief, owner := s.SignIn(ann), s.SignIn(ann)
+		armed := s.NewPasskey().Create(thief.Post("/api/v1/me/mfa/passkey", nil))
+		s.AddApp(owner)
+		thief.Post("/api/v1/me/mfa/passkey/confirm", JSON{"credential": armed}).Want(401)
+		thief.WantEnded()
+		equal(t, "amr", amr(owner.Exchange(owner.Refresh)), `["pwd","otp","mfa"]`)
+	})
+}
+
+func TestTrustedDeviceAloneCannotTakeTheFactorsOver(t *testing.T) {
+	run(t, nil, func(_ *testing.T, s *Server) {
+		app := s.AddApp(s.SignIn(ann))
+		laptop, id := challenge(s)
+		laptop.Post("/api/v1/auth/mfa/verify", JSON{"challengeId": id, "code": app.Next(), "trustDevice": true}).Want(200)
+		laptop.SessionOf(laptop.Login(ann, password)).Post("/api/v1/me/mfa/recovery-codes", nil).WantProblem(403, "reauthentication_required")
+
+		id = laptop.Post("/api/v1/auth/login", JSON{"email": ann, "password": password, "reauthenticate": true}).Challenge()
+		laptop.SessionOf(laptop.Verify(id, app.Next())).Post("/api/v1/me/mfa/recovery-codes", nil).Want(200)
 	})
 }

@@ -149,10 +149,15 @@ func TestWrongCodesAreLimitedPerChallengeAndPerUser(t *testing.T) {
 		s.Clock.Advance(15 * time.Minute)
 		guessTen()
 		reset(s, resetToken(s, ann), password).Want(200)
-		equal(t, "the second lock, after a reset", try(s, app.RecoveryCodes[0]).Want(423).Header.Get("Retry-After"), "1800")
+		equal(t, "the second lock, after a reset", try(s, app.Code(1)).Want(423).Header.Get("Retry-After"), "1800")
 
 		admin = admin.SessionOf(admin.Exchange(admin.Refresh))
 		admin.Post(users+"/"+session.UserID+"/unlock", nil).Want(200)
+		try(s, app.Next()).Want(200)
+
+		guessTen()
+		try(s, app.RecoveryCodes[0]).Want(200)
+		s.Relay.Wait(t, ann, "Wrong codes were entered")
 		try(s, app.Next()).Want(200)
 	})
 }
@@ -169,8 +174,9 @@ func TestRightCodeSetsTheCountOfWrongOnesToZero(t *testing.T) {
 
 func TestEnrolmentBelongsToItsSessionAndExpires(t *testing.T) {
 	run(t, Settings{"ACCESS_TOKEN_EXPIRE_MINUTES": "60"}, func(_ *testing.T, s *Server) {
-		session, other := s.SignIn(ann), s.SignIn(ann)
+		session := s.SignIn(ann)
 		old := s.AddApp(session)
+		other := s.Client().SessionOf(try(s, old.Next()))
 		app := s.NewApp(session.Post("/api/v1/me/mfa/totp", nil).Field("secret"))
 		confirm := func(by servertest.Session) *Response {
 			return by.Post("/api/v1/me/mfa/totp/confirm", JSON{"code": app.Code(0)})

@@ -10,8 +10,10 @@ CREATE TABLE factors (
     -- The session or sign-in that is setting it up; empty once it is confirmed.
     holder       TEXT NOT NULL,
     sealed       {bytes} NOT NULL,
-    -- For a passkey: the keyed hash of its id, and whether it signs in by itself.
+    -- For a passkey: the keyed hash of its id, whether it can sign in by itself, and
+    -- whether it may.
     lookup       {bytes},
+    capable      BOOLEAN NOT NULL,
     alone        BOOLEAN NOT NULL,
     -- For TOTP: the time step of the last code that was accepted.
     last_step    BIGINT NOT NULL,
@@ -62,6 +64,8 @@ CREATE TABLE sign_ins (
     cookie           BOOLEAN NOT NULL,
     remember         BOOLEAN NOT NULL,
     scope            TEXT NOT NULL,
+    ip               TEXT NOT NULL,
+    user_agent       TEXT NOT NULL,
     risk_outcome     TEXT NOT NULL,
     risk_signals     TEXT NOT NULL,
     failures         BIGINT NOT NULL,
@@ -92,6 +96,7 @@ CREATE TABLE sign_in_history (
     user_id   {key} NOT NULL REFERENCES users (id) ON DELETE CASCADE,
     kind      TEXT NOT NULL,
     value     {key} NOT NULL,
+    since     BIGINT NOT NULL,
     last_seen BIGINT NOT NULL,
     PRIMARY KEY (user_id, kind, value)
 );
