@@ -84,6 +84,18 @@ func TestWithAFactorChangesLeadThroughANewSignInAndBack(t *testing.T) {
 	})
 }
 
+func TestConfirmingOnATrustedDeviceTakesTheSecondStep(t *testing.T) {
+	servertest.Run(t, byMail, func(t *testing.T, s *servertest.Server) {
+		app := annWithApp(s)
+		v := browse(t, s.Client(), "/login").signIn(ann).press("Verify", "code", app.Next(), "trustDevice", "on")
+		v.press("Sign out").signIn(ann).isAt("/account")
+		s.Clock.Advance(6 * time.Minute)
+		v.follow("Remove").signIn(ann).sees(200, "Enter your code")
+		v.follow("Start again").follow("Email me a sign-in link").press("Email me a sign-in link", "email", ann)
+		v.press("Sign in", "code", s.WaitForLink(ann, "sign-in link").Code).press("Verify", "code", app.Next()).sees(200, "Remove this method?")
+	})
+}
+
 func TestAFactorIsRenamedAndRecoveryCodesAreRenewed(t *testing.T) {
 	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
 		app := annWithApp(s)

@@ -55,7 +55,7 @@ func (p *pages) signInWithMail(v *visit) error {
 	// WithMail judges the secret. This only learns whose errand it may be.
 	email, _ := p.logins.PeekMail(v.Context(), v.Tenant(), v.secret())
 	v.resumeErrand(email)
-	result, err := p.logins.WithMail(v.Context(), v.Caller, v.secret(), v.Client(), v.sessionOptions())
+	result, err := p.logins.WithMail(v.Context(), v.Caller, v.secret(), p.firstStepClient(v), v.sessionOptions())
 	if err != nil {
 		v.refuse(mainForm, err)
 		return p.showMailSignIn(v)

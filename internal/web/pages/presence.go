@@ -27,6 +27,19 @@ func needsNewSignIn(who session.Principal, err error) bool {
 	return errors.Is(err, refusal.Reauthenticate) && !login.PasswordIsEnough(who.User)
 }
 
+// firstStepClient is v.Client for a password or a mailed link. Someone who signs in
+// over a session is there to show presence, which a trusted device does not: were it
+// spared the second step, they would be sent to sign in again without end.
+func (p *pages) firstStepClient(v *visit) login.Client {
+	client := v.Client()
+	if len(client.Trust) > 0 {
+		if _, signedIn, _ := p.principal(v); signedIn {
+			client.Trust = nil
+		}
+	}
+	return client
+}
+
 // signInAgain leads to "Confirm it's you", and from there back to an address.
 func (v *visit) signInAgain(back string) error { return v.redirect(v.again(back)) }
 

@@ -83,7 +83,7 @@ func (p *pages) showLoginForm(v *visit, email string) error {
 func (p *pages) signIn(v *visit) error {
 	result, err := p.logins.WithPassword(v.Context(), v.Caller, login.Request{
 		Login: v.fields.Get("email"), Password: v.fields.Get("password"), Captcha: v.fields.Get("captcha"),
-		Client: v.Client(), Options: v.sessionOptions(),
+		Client: p.firstStepClient(v), Options: v.sessionOptions(),
 	})
 	return p.settleSignIn(v, result, err)
 }
