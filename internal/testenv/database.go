@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -50,11 +51,15 @@ func (d Database) Settings(t testing.TB) map[string]string {
 	return settings
 }
 
+// maxConnections also bounds how many databases can be in use.
+const maxConnections = 300
+
 // postgres is the one server that the tests of a process share.
 var postgres struct {
 	start     sync.Once
 	url       string
 	databases atomic.Int64
+	emptied   chan string
 	// lifeline is the input of the script that runs the server. It closes when this
 	// process ends, however that ends.
 	lifeline io.Closer
@@ -62,11 +67,11 @@ var postgres struct {
 
 // postgresScript runs a server until its input closes, and leaves nothing behind.
 const postgresScript = `
-bin=$1 dir=$2 port=$3 fsync=$4
+bin=$1 dir=$2 port=$3 fsync=$4 connections=$5
 trap '' INT HUP PIPE
 "$bin/initdb" -D "$dir/data" -U doorward -A trust -E UTF8 --no-locale --no-sync >"$dir/log" 2>&1 &&
 "$bin/pg_ctl" -D "$dir/data" -l "$dir/log" -w start -o "-p $port -c listen_addresses=127.0.0.1 -c unix_socket_directories= \
-	-c max_connections=300 -c fsync=$fsync -c shared_buffers=64MB" >/dev/null 2>&1 || cat "$dir/log"
+	-c max_connections=$connections -c fsync=$fsync -c shared_buffers=64MB" >/dev/null 2>&1 || cat "$dir/log"
 exec >/dev/null 2>&1
 cat
 "$bin/pg_ctl" -D "$dir/data" -m immediate stop
@@ -80,19 +85,38 @@ func PostgresURL(t testing.TB) string {
 	if postgres.url == "" {
 		t.Fatal("PostgreSQL did not start")
 	}
-	name := fmt.Sprintf("test%d", postgres.databases.Add(1))
-	administer(t, "CREATE DATABASE "+name)
-	t.Cleanup(func() { administer(t, "DROP DATABASE "+name+" WITH (FORCE)") })
+	name := takeDatabase(t)
+	t.Cleanup(func() {
+		execute(t, name, `
+			SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid();
+			DROP SCHEMA public CASCADE;
+			CREATE SCHEMA public`)
+		postgres.emptied <- name
+	})
 	return postgres.url + name
 }
 
-func administer(t testing.TB, statement string) {
+// takeDatabase prefers one that an earlier test has left, as making one takes longer
+// than most tests.
+func takeDatabase(t testing.TB) string {
+	t.Helper()
+	select {
+	case name := <-postgres.emptied:
+		return name
+	default:
+		name := fmt.Sprintf("test%d", postgres.databases.Add(1))
+		execute(t, "postgres", "CREATE DATABASE "+name)
+		return name
+	}
+}
+
+func execute(t testing.TB, database, statements string) {
 	t.Helper()
 	ctx := context.WithoutCancel(t.Context())
-	conn, err := pgx.Connect(ctx, postgres.url+"postgres")
+	conn, err := pgx.Connect(ctx, postgres.url+database)
 	if err == nil {
 		defer conn.Close(ctx)
-		_, err = conn.Exec(ctx, statement)
+		_, err = conn.Exec(ctx, statements)
 	}
 	Must(t, err)
 }
@@ -111,7 +135,7 @@ func startPostgres(t testing.TB, initdb string) {
 	if bench := flag.Lookup("test.bench"); bench != nil && bench.Value.String() != "" {
 		fsync = "on"
 	}
-	command := []string{"sh", "-c", postgresScript, "sh", filepath.Dir(initdb), dir, port, fsync}
+	command := []string{"sh", "-c", postgresScript, "sh", filepath.Dir(initdb), dir, port, fsync, strconv.Itoa(maxConnections)}
 	if os.Geteuid() == 0 {
 		// PostgreSQL refuses to run as root.
 		const nobody = 65534
@@ -128,7 +152,7 @@ func startPostgres(t testing.TB, initdb string) {
 	if failure, err := io.ReadAll(output); err != nil || len(failure) > 0 {
 		t.Fatalf("starting PostgreSQL: %v\n%s", err, failure)
 	}
-	postgres.url = "postgres://doorward@" + addr + "/"
+	postgres.url, postgres.emptied = "postgres://doorward@"+addr+"/", make(chan string, maxConnections)
 }
 
 // FreeAddr returns a loopback address that nothing listened on a moment ago.

@@ -136,6 +136,9 @@ func (s *Service) Verify(ctx context.Context, tx *db.Tx, c caller.Caller, u *use
 		if right, spendErr := s.spendRecoveryCode(ctx, tx, c, u, a.Code); right || spendErr != nil {
 			return Recovery, cmp.Or(spendErr, lockout.ClearCodes(ctx, tx, c.Tenant, u.ID))
 		}
+		if a.Method == Recovery {
+			return "", refusal.InvalidCode
+		}
 	}
 	return by, err
 }

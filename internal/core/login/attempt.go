@@ -20,12 +20,18 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
+// These are refusal.InvalidChallenge, and tell its causes apart by their identity.
+var (
+	ErrExpired      = refusal.InvalidChallenge.Saying("This sign-in has expired. Start again.")
+	ErrTooManyCodes = refusal.InvalidChallenge.Saying("This sign-in has had too many wrong codes. Start again.")
+)
+
 // Ref names a sign-in that owes a step.
 type Ref struct {
 	ChallengeID string
 	Client
-	// Tokens is set by a door that cannot hand out a cookie session.
-	Tokens bool
+	// Door is where it is named, which need not be where it began.
+	Door caller.Door
 
 	// userID, if set, is whose it must be.
 	userID string
@@ -44,8 +50,10 @@ type attempt struct {
 	// browserHash is nil unless the attempt is tied to a browser.
 	browserHash     []byte
 	failures, sends int
-	verdict         factor.Verdict
-	expiresAt       time.Time
+	// sent has the latest phone number and push number.
+	sent      factor.Sent
+	verdict   factor.Verdict
+	expiresAt time.Time
 
 	// These are never stored. challengeID is empty until the attempt is a row.
 	challengeID string
@@ -79,37 +87,51 @@ func find(ctx context.Context, r db.Reader, t *tenant.Tenant, ref Ref, now time.
 	var amr, signals string
 	err := r.Get(ctx, `
 		SELECT id, user_id, browser_hash, password_version, amr, cookie, remember, scope, ip, user_agent, risk_outcome, risk_signals,
-			failures, sends, verdict, expires_at
+			failures, sends, sent_to, push_number, verdict, expires_at
 		FROM sign_ins WHERE tenant_id = $1 AND challenge_hash = $2`, t.ID, challengeHash(t, ref.ChallengeID)).
 		Scan(&a.id, &a.userID, &a.browserHash, &a.passwordVersion, &amr, &a.options.Cookie, &a.options.Remember, &a.options.Scope,
-			&a.ip, &a.userAgent, &a.risk.Outcome, &signals, &a.failures, &a.sends, &a.verdict, &a.expiresAt)
+			&a.ip, &a.userAgent, &a.risk.Outcome, &signals, &a.failures, &a.sends, &a.sent.To, &a.sent.Number, &a.verdict, &a.expiresAt)
 	a.amr, a.risk.Signals = strings.Fields(amr), strings.Fields(signals)
 	switch {
 	case errors.Is(err, db.ErrNoRows):
 		return nil, refusal.InvalidChallenge
 	case err != nil:
 		return nil, err
-	case ref.userID != "" && ref.userID != a.userID, ref.Tokens && a.options.Cookie, len(a.browserHash) > 0 && !hmac.Equal(a.browserHash, browserHash(t, ref.Browser)):
+	case !a.opensTo(t, ref):
 		return nil, refusal.InvalidChallenge
 	case a.verdict == factor.Denied:
 		return nil, refusal.PushDenied
 	case !now.Before(a.expiresAt):
-		return nil, refusal.InvalidChallenge.Saying("This sign-in has expired. Start again.")
+		return nil, ErrExpired
 	case a.failures >= maxWrongCodes:
-		return nil, refusal.InvalidChallenge.Saying("This sign-in has had too many wrong codes. Start again.")
+		return nil, ErrTooManyCodes
 	}
 	return a, nil
+}
+
+func (a *attempt) opensTo(t *tenant.Tenant, ref Ref) bool {
+	switch {
+	case ref.userID != "" && ref.userID != a.userID:
+		return false
+	// The pages take a challenge from an address, which anyone can send. A stranger's
+	// would have the reader approve their sign-in, or land in their account.
+	case ref.Door == caller.Pages || len(a.browserHash) > 0:
+		return hmac.Equal(a.browserHash, browserHash(t, ref.Browser))
+	}
+	// That API has no cookie sessions to hand out.
+	return ref.Door != caller.FormAPI || !a.options.Cookie
 }
 
 func (a *attempt) save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 	return tx.Exec(ctx, `
 		INSERT INTO sign_ins (id, tenant_id, user_id, challenge_hash, browser_hash, password_version, amr, cookie, remember, scope,
-			ip, user_agent, risk_outcome, risk_signals, failures, sends, verdict, expires_at)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18)
-		ON CONFLICT (id) DO UPDATE SET amr = excluded.amr, failures = excluded.failures, sends = excluded.sends, expires_at = excluded.expires_at`,
+			ip, user_agent, risk_outcome, risk_signals, failures, sends, sent_to, push_number, verdict, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20)
+		ON CONFLICT (id) DO UPDATE SET amr = excluded.amr, failures = excluded.failures, sends = excluded.sends,
+			sent_to = excluded.sent_to, push_number = excluded.push_number, expires_at = excluded.expires_at`,
 		a.id, t.ID, a.userID, challengeHash(t, a.challengeID), a.browserHash, a.passwordVersion, strings.Join(a.amr, " "),
 		a.options.Cookie, a.options.Remember, a.options.Scope, a.ip, a.userAgent, string(a.risk.Outcome), strings.Join(a.risk.Signals, " "),
-		a.failures, a.sends, string(a.verdict), a.expiresAt)
+		a.failures, a.sends, a.sent.To, a.sent.Number, string(a.verdict), a.expiresAt)
 }
 
 func (a *attempt) end(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {

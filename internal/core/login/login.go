@@ -86,7 +86,8 @@ type Result struct {
 	Trust  string
 	// RecoveryCodes come with a factor that was set up on the way in.
 	RecoveryCodes []string
-	// OfferMFA marks the first sign-in of someone who signed up, and has no factor.
+	// OfferMFA marks the first sign-in of someone who signed up and proved their
+	// address, and has no factor.
 	OfferMFA bool
 }
 
@@ -169,7 +170,7 @@ func (s *Service) admit(ctx context.Context, tx *db.Tx, c caller.Caller, u *user
 	if !u.IsAdmin() {
 		a.options.Scope = ""
 	}
-	result = Result{User: u, Device: client.Device.Introduce(t, u), OfferMFA: u.SelfRegistered && u.LastLoginAt.IsZero() && !u.MFAEnabled}
+	result = Result{User: u, Device: client.Device.Introduce(t, u), OfferMFA: u.SelfRegistered && u.EmailVerified && u.LastLoginAt.IsZero() && !u.MFAEnabled}
 	if result.Grant, err = s.sessions.Begin(ctx, tx, c, u, a.amr, a.options); err != nil {
 		return Result{}, err
 	}

@@ -1,6 +1,7 @@
 package login
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -24,25 +25,15 @@ func (s *Service) PasskeyOffer(t *tenant.Tenant) (json.RawMessage, error) {
 // WithPasskey signs in with an answer to PasskeyOffer. A lock is about passwords,
 // and does not stand in its way.
 func (s *Service) WithPasskey(ctx context.Context, c caller.Caller, credential json.RawMessage, client Client, o session.Options) (Result, error) {
-	// Nothing here can be guessed, but each try takes a turn at writing.
-	rate := c.Tenant.Policy.Limits.LoginIP
-	if left, wait := s.passkeyFailures.Left(rate, c.Source()); left == 0 {
-		return Result{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LoginFailed}, refusal.Limited("passkey", rate, wait))
-	}
-	result, err := s.withPasskey(ctx, c, credential, client, o)
-	if errors.Is(err, refusal.InvalidPasskey) {
-		s.passkeyFailures.Spend(rate, c.Source())
-	}
-	return result, err
-}
-
-func (s *Service) withPasskey(ctx context.Context, c caller.Caller, credential json.RawMessage, client Client, o session.Options) (Result, error) {
 	userID, err := factor.PasskeyOwner(ctx, s.db, c.Tenant, credential)
-	if err == nil {
-		err = checkScope(o)
-	}
-	if err != nil {
+	if err := cmp.Or(err, checkScope(o)); err != nil {
 		return Result{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LoginFailed}, err)
+	}
+	// Nothing here can be guessed, but each try takes a turn at writing. The count is
+	// per owner, whose passkey's id a stranger does not know.
+	rate, key := c.Tenant.Policy.Limits.LoginIP, c.Source()+" "+userID
+	if left, wait := s.passkeyFailures.Left(rate, key); left == 0 {
+		return Result{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LoginFailed, UserID: userID}, refusal.Limited("passkey", rate, wait))
 	}
 	return inTransaction(ctx, s, c, audit.LoginFailed, func(ctx context.Context, tx *db.Tx, failure *audit.Event) (Result, error) {
 		failure.UserID = userID
@@ -52,6 +43,9 @@ func (s *Service) withPasskey(ctx context.Context, c caller.Caller, credential j
 		}
 		if err == nil {
 			err = s.factors.VerifyAlone(ctx, tx, c, u, credential)
+		}
+		if errors.Is(err, refusal.InvalidPasskey) {
+			s.passkeyFailures.Spend(rate, key)
 		}
 		if err != nil {
 			return Result{}, err

@@ -55,7 +55,7 @@ func (s *Service) WithPassword(ctx context.Context, c caller.Caller, r Request) 
 	if result.Step.Enrol || slices.Contains(result.Step.Methods, factor.Email) {
 		return result, nil
 	}
-	ref := Ref{ChallengeID: result.Step.ChallengeID, Client: r.Client, Tokens: !r.Cookie, userID: attempt.User.ID}
+	ref := Ref{ChallengeID: result.Step.ChallengeID, Client: r.Client, Door: c.Door, userID: attempt.User.ID}
 	return s.Verify(ctx, c, ref, Answer{Answer: factor.Answer{Code: r.Code}})
 }
 

@@ -122,8 +122,8 @@ type Progress struct {
 	*Step
 	// Email is the user's, who has passed a first step.
 	Email string
-	// Approved says that Verify, by push, would pass now.
-	Approved bool
+	// Sent has the latest phone number and push number that Send returned.
+	Sent factor.Sent
 }
 
 // Peek returns where a sign-in stands, and changes nothing.
@@ -132,7 +132,7 @@ func (s *Service) Peek(ctx context.Context, t *tenant.Tenant, ref Ref) (Progress
 	if err != nil {
 		return Progress{}, err
 	}
-	return Progress{Step: w.step, Email: w.user.Email, Approved: w.verdict == factor.Approved}, nil
+	return Progress{Step: w.step, Email: w.user.Email, Sent: w.sent}, nil
 }
 
 // Send sends a step's text message, mail or push prompt, or makes its passkey options.
@@ -152,7 +152,13 @@ func (s *Service) Send(ctx context.Context, c caller.Caller, ref Ref, m factor.M
 				return factor.Sent{}, err
 			}
 		}
-		return s.factors.Send(ctx, tx, c, w.user, m, w.asker(c.Tenant, w.user, ref.Client))
+		// What is sent describes whoever gave the password, not whoever pressed the button.
+		sent, err := s.factors.Send(ctx, tx, w.origin(c), w.user, m, w.asker(c.Tenant, w.user, ref.Client))
+		if err != nil {
+			return sent, err
+		}
+		w.sent = factor.Sent{To: cmp.Or(sent.To, w.sent.To), Number: cmp.Or(sent.Number, w.sent.Number)}
+		return sent, w.save(ctx, tx, c.Tenant)
 	})
 }
 

@@ -127,8 +127,15 @@ func TestClientCannotChooseWhatItsPasskeyCosts(t *testing.T) {
 			key.RSABits = bits
 			key.AddTo(session).Want(status)
 		}
+		key := s.NewPasskey()
+		key.AddTo(session).Want(200)
+		for range 3 {
+			s.NewPasskey().SignIn(c).Want(401)
+		}
+		key.SignIn(c).Want(200)
+		key.Key = s.NewPasskey().Key
 		for _, status := range []int{401, 401, 429} {
-			s.NewPasskey().SignIn(c).Want(status)
+			key.SignIn(c).Want(status)
 		}
 	})
 }

@@ -60,7 +60,7 @@ func TestWebPushTellsTheDeviceWhatItNeedsAndNoMore(t *testing.T) {
 		c := s.Client().With("X-Forwarded-For", geotest.Paris).With("User-Agent", "Enter-42-to-cancel/1.0 (Windows NT 10.0)")
 		id := c.Login(ann, password).WantField("methods", `["push","recovery"]`).Challenge()
 		service.FailNext(1)
-		number := c.Send(id, "push").Want(200).Field("number")
+		number := s.Client().Send(id, "push").Want(200).Field("number")
 		poll(c, id, 0).Challenge()
 		waiting := waitFor(c, id)
 

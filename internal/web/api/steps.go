@@ -52,10 +52,6 @@ type Challenge struct {
 	ChallengeID string `json:"challengeId" format:"uuid"`
 }
 
-func (in Challenge) ref(c *wire.Call) login.Ref {
-	return login.Ref{ChallengeID: in.ChallengeID, Client: c.Client()}
-}
-
 type stepAnswer struct {
 	Challenge
 	Method      factor.Method `json:"method,omitempty" enum:"passkey,totp,sms,recovery,email" doc:"If left out, a code is tried as each kind that the user has."`
@@ -65,7 +61,7 @@ type stepAnswer struct {
 }
 
 func (a *api) verifyStep(c *wire.Call, _ none, in stepAnswer) (signIn, error) {
-	result, err := a.logins.Verify(c.Context(), c.Caller, in.ref(c), login.Answer{
+	result, err := a.logins.Verify(c.Context(), c.Caller, c.SignIn(in.ChallengeID), login.Answer{
 		Answer: factor.Answer{Method: in.Method, Code: in.Code, Credential: in.Credential.raw()}, TrustDevice: in.TrustDevice,
 	})
 	return answerSignIn(c, result, err)
@@ -84,7 +80,7 @@ type sent struct {
 }
 
 func (a *api) sendStep(c *wire.Call, _ none, in stepRequest) (sent, error) {
-	out, err := a.logins.Send(c.Context(), c.Caller, in.ref(c), in.Method)
+	out, err := a.logins.Send(c.Context(), c.Caller, c.SignIn(in.ChallengeID), in.Method)
 	return sent{Method: in.Method, Phone: out.To, Number: out.Number, PublicKey: object(out.Options)}, err
 }
 
@@ -102,7 +98,7 @@ func (a *api) pollStep(c *wire.Call, _ none, in poll) (signIn, error) {
 	if longest := int(login.MaxWait.Seconds()); seconds < 0 || seconds > longest {
 		return signIn{}, refusal.Invalid("wait", "must be from 0 to %d seconds", longest)
 	}
-	if _, err := a.logins.Await(c.Context(), c.Tenant(), in.ref(c), time.Duration(seconds)*time.Second); err != nil {
+	if _, err := a.logins.Await(c.Context(), c.Tenant(), c.SignIn(in.ChallengeID), time.Duration(seconds)*time.Second); err != nil {
 		return signIn{}, err
 	}
 	return a.verifyStep(c, none{}, stepAnswer{Challenge: in.Challenge, Method: factor.Push, TrustDevice: in.TrustDevice})
@@ -115,7 +111,7 @@ type stepEnrolment struct {
 }
 
 func (a *api) enrolStep(c *wire.Call, _ none, in stepEnrolment) (setup, error) {
-	return answerSetup(a.logins.Enrol(c.Context(), c.Caller, in.ref(c), factor.Enrolment{Method: in.Method, Phone: in.Phone}))
+	return answerSetup(a.logins.Enrol(c.Context(), c.Caller, c.SignIn(in.ChallengeID), factor.Enrolment{Method: in.Method, Phone: in.Phone}))
 }
 
 type deviceProof struct {

@@ -165,9 +165,10 @@ func TestResetLeavesMFAOnAndAnAdminTakesItOff(t *testing.T) {
 	})
 }
 
-func TestFirstSignInAfterSigningUpOffersMFA(t *testing.T) {
-	run(t, Settings{"REQUIRE_EMAIL_VERIFICATION": "false"}, func(_ *testing.T, s *Server) {
+func TestFirstSignInWithAVerifiedAddressOffersMFA(t *testing.T) {
+	run(t, nil, func(_ *testing.T, s *Server) {
 		s.Client().Register(bob).Want(201)
+		s.Client().Post("/api/v1/auth/verify-email", JSON{"token": s.WaitForLink(bob, "Verify").Token}).Want(200)
 		s.Client().Login(bob, password).WantField("offerMFA", "true")
 		s.Client().Login(bob, password).WantField("offerMFA", "")
 	})

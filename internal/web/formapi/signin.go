@@ -63,7 +63,7 @@ func (a *api) loginByJSON(c *wire.Call) error {
 func (a *api) login(c *wire.Call, in credentials) (err error) {
 	var result login.Result
 	if in.Password == "" && in.ChallengeID != "" {
-		result, err = a.logins.Verify(c.Context(), c.Caller, login.Ref{ChallengeID: in.ChallengeID, Client: c.Client(), Tokens: true}, login.Answer{Answer: factor.Answer{Code: in.OTP}})
+		result, err = a.logins.Verify(c.Context(), c.Caller, c.SignIn(in.ChallengeID), login.Answer{Answer: factor.Answer{Code: in.OTP}})
 	} else {
 		result, err = a.logins.WithPassword(c.Context(), c.Caller, login.Request{
 			Login: cmp.Or(in.Username, in.Email), Password: in.Password, Code: in.OTP, ChallengeID: in.ChallengeID,

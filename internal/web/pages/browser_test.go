@@ -55,7 +55,7 @@ func journey(t *testing.T, s *servertest.Server) {
 	b.WantText("is verified")
 
 	for range 2 {
-		s.Client().Post("/login", url.Values{"email": {ann}, "password": {"wrong"}}).Want(401)
+		servertest.Equal(t, "the status of a wrong password", signInAs(b, ann, "wrong"), 401)
 	}
 	if text := b.Text(); strings.Contains(strings.ToLower(text), "security check") {
 		t.Fatalf("the CAPTCHA shows before it is required:\n%s", text)

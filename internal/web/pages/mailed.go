@@ -61,6 +61,7 @@ func (p *pages) verify(v *visit) error {
 		v.refuse(mainForm, err)
 		return p.showVerify(v)
 	}
+	v.Introduce(u)
 	v.resumeErrand(u.Email)
 	// The link is spent, so a fault here must not read as if it had failed.
 	if who, signedIn, _ := p.principal(v); signedIn && who.User.ID == u.ID {

@@ -65,6 +65,8 @@ func (p *pages) setUp(v *visit) error {
 	if !u.IsAdmin() {
 		return v.afterRegistering(u)
 	}
+	// Mail may not work yet, so this browser must not be asked for a mailed code.
+	v.Introduce(u)
 	v.returnTo = v.link("/account", serverClaimed)
 	return p.signIn(v)
 }

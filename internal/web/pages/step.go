@@ -14,7 +14,7 @@ import (
 
 const stepRoute = "/login/step"
 
-// lastDigits finds the end of a masked phone number, or the whole of a push number.
+// lastDigits finds the end of a masked phone number.
 var lastDigits = regexp.MustCompile(`\d{1,4}$`)
 
 type stepPage struct {
@@ -23,7 +23,7 @@ type stepPage struct {
 	Icon   string
 	Email  string
 	// Sent is the number to enter on a push device, or the end of the phone number that
-	// a code went to. Only Send tells it, so it travels on in the address.
+	// a code went to.
 	Sent string
 	// TrustDays is zero if the device cannot be trusted.
 	TrustDays int
@@ -38,9 +38,7 @@ type endedPage struct{ Title, Reason, Icon, Restart string }
 
 // ref names the sign-in that the address is about. The challenge is of no use
 // without this browser's cookie.
-func (v *visit) ref() login.Ref {
-	return login.Ref{ChallengeID: v.fields.Get("challenge"), Client: v.Client()}
-}
+func (v *visit) ref() login.Ref { return v.SignIn(v.fields.Get("challenge")) }
 
 func (v *visit) goToStep(step *login.Step) error {
 	route := stepRoute
@@ -83,12 +81,12 @@ func (p *pages) owing(h func(*visit, login.Progress) error) handler {
 
 func (p *pages) showEnded(v *visit, cause error) error {
 	page := endedPage{"pages.ended.expired.title", "pages.ended.expired.lead", "clock", v.restart()}
-	switch {
+	switch reason := refusal.From(cause); {
 	case errors.Is(cause, refusal.PushDenied):
 		page.Title, page.Reason, page.Icon = "pages.ended.denied.title", "pages.ended.denied.lead", "stop"
-	case v.refusedAs(refusal.InvalidCode):
+	case reason == login.ErrTooManyCodes: //nolint:errorlint // errors.Is would match by code
 		page.Title, page.Reason, page.Icon = "pages.ended.codes.title", "pages.ended.codes.lead", "lock"
-	default:
+	case reason != login.ErrExpired: //nolint:errorlint // likewise
 		// The back button, or a second tab, after the sign-in was finished.
 		if who, signedIn, _ := p.principal(v); signedIn && p.logins.SignedInRecently(who) {
 			return v.goOn()
@@ -106,7 +104,16 @@ func (v *visit) stepMethod(step *login.Step) factor.Method {
 	return step.Methods[0]
 }
 
-func (v *visit) sent() string { return lastDigits.FindString(v.fields.Get("sent")) }
+// sentBy returns stepPage.Sent.
+func sentBy(m factor.Method, progress login.Progress) string {
+	switch {
+	case m == factor.SMS:
+		return lastDigits.FindString(progress.Sent.To)
+	case m == factor.Push && progress.Sent.Number != 0:
+		return strconv.Itoa(progress.Sent.Number)
+	}
+	return ""
+}
 
 func (v *visit) stepAddress(suffix string, m factor.Method, params ...string) string {
 	return v.address(stepRoute+suffix, append([]string{"challenge", v.ref().ChallengeID, "method", string(m)}, params...)...)
@@ -116,10 +123,11 @@ func (p *pages) showStep(v *visit, progress login.Progress) error {
 	if progress.Enrol {
 		return v.goToStep(progress.Step)
 	}
-	m, sent := v.stepMethod(progress.Step), v.sent()
+	m := v.stepMethod(progress.Step)
+	sent := sentBy(m, progress)
 	page := stepPage{
 		Method: m, Icon: methods[m].Icon, Email: progress.Email, Sent: sent, Trust: v.trustsDevice(),
-		Verify: v.stepAddress("", m, "sent", sent), Send: v.stepAddress("/send", m, "sent", sent),
+		Verify: v.stepAddress("", m), Send: v.stepAddress("/send", m),
 		Options: v.stepAddress("/passkey", m), Wait: v.stepAddress("/wait", m), Restart: v.restart(),
 	}
 	switch {
@@ -168,25 +176,21 @@ func (p *pages) takeStep(v *visit, progress login.Progress) error {
 	case err != nil:
 		return p.refuseStep(v, err)
 	case m == factor.Push && result.Step != nil:
-		return v.redirect(v.stepAddress("", m, "sent", v.sent(), "notice", string(notApproved)))
+		return v.redirect(v.stepAddress("", m, "notice", string(notApproved)))
 	}
 	return p.proceed(v, result)
 }
 
 func (p *pages) sendStep(v *visit, progress login.Progress) error {
 	m := v.stepMethod(progress.Step)
-	out, err := p.logins.Send(v.Context(), v.Caller, v.ref(), m)
-	if err != nil {
+	if _, err := p.logins.Send(v.Context(), v.Caller, v.ref(), m); err != nil {
 		return p.refuseStep(v, err)
 	}
-	sent, n := lastDigits.FindString(out.To), noNotice
-	if m == factor.Push {
-		sent = strconv.Itoa(out.Number)
-	}
-	if m == factor.Email || v.sent() != "" {
+	n := noNotice
+	if m == factor.Email || sentBy(m, progress) != "" {
 		n = codeResent
 	}
-	return v.redirect(v.stepAddress("", m, "sent", sent, "notice", string(n)))
+	return v.redirect(v.stepAddress("", m, "notice", string(n)))
 }
 
 func (p *pages) askPasskey(v *visit, _ login.Progress) error {

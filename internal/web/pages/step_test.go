@@ -96,6 +96,7 @@ func TestAPhoneIsAddedAndThenTextedOnlyWhenAsked(t *testing.T) {
 		texted()
 		v.press("Send it again").sees(200, "We sent it again")
 		texted()
+		v.follow("Recovery code").follow("Text message").sees(200, `name="code"`)
 		v.press("Send it again").press("Send it again").sees(429, "No more can be sent").hasNoSession()
 		v.press("Verify", "code", texted()).isAt("/account")
 	})
@@ -150,7 +151,7 @@ func TestBadInputToAStepIsNeverAFault(t *testing.T) {
 				},
 			} {
 				for _, path := range paths {
-					for _, names := range [][]string{{"challenge", "token", "id"}, {"method", "sent"}, {"code", "phone", "subscription"}, {"credential", "name"}} {
+					for _, names := range [][]string{{"challenge", "token", "id"}, {"method"}, {"code", "phone", "subscription"}, {"credential", "name"}} {
 						form := fields("challenge", at.Query().Get("challenge"), "method", "sms")
 						for _, name := range names {
 							form.Set(name, bad)
@@ -163,5 +164,36 @@ func TestBadInputToAStepIsNeverAFault(t *testing.T) {
 			}
 			v.hasNoSession()
 		}
+	})
+}
+
+func TestAChallengeFromTheAPIIsOfNoUseInALink(t *testing.T) {
+	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+		app, thief := annWithApp(s), s.Client()
+		id := thief.Post("/api/v1/auth/login", servertest.JSON{"email": ann, "password": servertest.Password, "mode": "cookie"}).Challenge()
+		form := fields("challenge", id, "method", "totp", "code", app.Next())
+		for _, reader := range []*servertest.Client{s.Client(), browse(t, s.Client(), "/login").signIn(ann).client} {
+			for _, route := range []string{"/login/step", "/login/step/send", "/login/enrol", "/login/enrol/confirm"} {
+				wantNotIn(t, reader.Get(route+"?"+form.Encode()).Want(401), ann)
+				reader.Post(route+"?"+form.Encode(), form).Want(401)
+			}
+		}
+		thief.Verify(id, form.Get("code")).Want(200)
+	})
+}
+
+func TestALinkCannotSayThatAThiefIsOut(t *testing.T) {
+	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+		c := signedIn(s.Client(), servertest.AdminEmail)
+		wantNotIn(t, c.Get("/account?notice=disowned"), "no longer works")
+		wantNotIn(t, c.Get("/account?notice=password-changed"), "was changed")
+	})
+}
+
+func TestSetUpNeedsNoMailUnderTheStrictestPolicy(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, database testenv.Database) {
+		s := servertest.Start(t, database, servertest.Settings{"MFA_POLICY": "all", "RISK_MODE": "enforce"})
+		r := s.Client().Post("/setup", fields("token", s.Tenant().SetupToken(), "email", ann, "password", servertest.Password))
+		servertest.Equal(t, "set-up leads to", strings.Split(r.Want(303).Header.Get("Location"), "?")[0], "/login/enrol")
 	})
 }

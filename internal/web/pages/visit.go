@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
@@ -73,7 +74,12 @@ func (v *visit) address(route string, params ...string) string {
 }
 
 // goTo sends the browser to another page.
-func (v *visit) goTo(route string, n notice) error { return v.redirect(v.link(route, n)) }
+func (v *visit) goTo(route string, n notice) error {
+	if n.reassures() {
+		v.SetCookie(noticeCookie, string(n), time.Minute)
+	}
+	return v.redirect(v.link(route, n))
+}
 
 // goOn sends a browser that is signed in to where it was going.
 func (v *visit) goOn() error { return v.redirect(v.destination()) }

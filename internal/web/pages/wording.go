@@ -1,9 +1,12 @@
 package pages
 
 import (
+	"net/http"
+	"slices"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/web/wire"
 )
 
 // message is a sentence of the catalogue, with the times that it may mention.
@@ -152,4 +155,18 @@ var banners = map[notice]banner{
 	signedOutAll:     {"pages.notice.signed_out_all", true, mainForm},
 }
 
-func (v *visit) notice() notice { return notice(v.fields.Get("notice")) }
+// reassures reports whether a notice says that a thief is out. A link must not be
+// able to say that, so such a notice also needs noticeCookie.
+func (n notice) reassures() bool {
+	return slices.Contains([]notice{signInDisowned, passwordChanged, passwordReset, signedOutAll, deviceSignedOut, deviceDistrusted, factorRemoved}, n)
+}
+
+var noticeCookie = wire.Cookie{Name: "doorward_notice", SameSite: http.SameSiteLaxMode, HostOnly: true}
+
+func (v *visit) notice() notice {
+	n := notice(v.fields.Get("notice"))
+	if n.reassures() && v.Cookie(noticeCookie) != string(n) {
+		return noNotice
+	}
+	return n
+}

@@ -26,6 +26,8 @@ type Call struct {
 	Caller caller.Caller
 
 	front *Front
+	// device is the device cookie that the answer sets.
+	device string
 }
 
 // Context returns the request's context.

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"net/http"
 	"strings"
 	"time"
@@ -59,15 +60,25 @@ func (c *Call) ClearCookie(kind Cookie) {
 	http.SetCookie(c.W, cookie)
 }
 
-// Device returns what the browser's device cookie says.
-func (c *Call) Device() login.Device { return login.ParseDevice(c.Cookie(deviceCookie)) }
+// Device returns what the browser's device cookie says, or is about to.
+func (c *Call) Device() login.Device {
+	return login.ParseDevice(cmp.Or(c.device, c.Cookie(deviceCookie)))
+}
 
-func (c *Call) setDevice(d login.Device) { c.SetCookie(deviceCookie, d.String(), deviceLifetime) }
+func (c *Call) setDevice(d login.Device) {
+	c.device = d.String()
+	c.SetCookie(deviceCookie, c.device, deviceLifetime)
+}
 
 // Client returns what the browser has kept from earlier sign-ins.
 func (c *Call) Client() login.Client {
 	trust := strings.FieldsFunc(c.Cookie(trustCookie), func(r rune) bool { return r == '.' })
 	return login.Client{Device: c.Device(), Trust: trust[:min(len(trust), maxTrust)], Browser: c.Cookie(browserCookie)}
+}
+
+// SignIn names the waiting sign-in with that challenge, as this caller.
+func (c *Call) SignIn(challengeID string) login.Ref {
+	return login.Ref{ChallengeID: challengeID, Client: c.Client(), Door: c.Caller.Door}
 }
 
 // Keep sets the cookies that Client reads, and that of a cookie session.
@@ -88,8 +99,9 @@ func (c *Call) Keep(r login.Result) {
 	}
 }
 
-// Introduce makes the browser known to a user whose password it has just set. A
-// new password voids every device cookie, and strangers could then lock its owner out.
+// Introduce makes the browser known to a user whose password it has just set, or
+// whose mail it has read. A new password voids every device cookie, and strangers
+// could then lock its owner out.
 func (c *Call) Introduce(u *user.User) { c.setDevice(c.Device().Introduce(c.Tenant(), u)) }
 
 func (c *Call) describe(kind Cookie) *http.Cookie {

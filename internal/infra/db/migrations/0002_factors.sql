@@ -70,6 +70,9 @@ CREATE TABLE sign_ins (
     risk_signals     TEXT NOT NULL,
     failures         BIGINT NOT NULL,
     sends            BIGINT NOT NULL,
+    -- The masked phone number and the push number, for a page that is shown again.
+    sent_to          TEXT NOT NULL,
+    push_number      BIGINT NOT NULL,
     verdict          TEXT NOT NULL,
     expires_at       BIGINT NOT NULL
 );

@@ -89,7 +89,7 @@ function formFor(waiting) {
   form.deny.addEventListener("click", () => answerPrompt(form, waiting, { action: "deny" }));
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    const typed = form.number.value.normalize("NFKC").replace(/\s/g, "");
+    const typed = form.number.value.normalize("NFKC").replace(/\s/g, "").replace(/\p{Nd}/gu, asciiDigit);
     // A wrong number ends the sign-in, so a slip that cannot be right is not sent.
     if (/^[1-9]\d$/.test(typed)) return answerPrompt(form, waiting, { action: "approve", number: Number(typed) });
     complain(form, "incomplete");
@@ -135,3 +135,15 @@ document.addEventListener("visibilitychange", () => document.hidden || refresh()
 navigator.serviceWorker?.addEventListener("message", refresh);
 navigator.serviceWorker?.startMessages();
 refresh();
+
+/**
+ * Unicode lays out the digits of every script in runs from 0 to 9.
+ * @param {string} digit
+ * @returns {string}
+ */
+function asciiDigit(digit) {
+  const point = digit.codePointAt(0) ?? 0;
+  let first = point;
+  while (/\p{Nd}/u.test(String.fromCodePoint(first - 1))) first--;
+  return String((point - first) % 10);
+}
