@@ -84,9 +84,9 @@ func (p *pages) showEnded(v *visit, cause error) error {
 	switch reason := refusal.From(cause); {
 	case errors.Is(cause, refusal.PushDenied):
 		page.Title, page.Reason, page.Icon = "pages.ended.denied.title", "pages.ended.denied.lead", "stop"
-	case reason == login.ErrTooManyCodes: //nolint:errorlint // errors.Is would match by code
+	case reason == login.ErrTooManyCodes:
 		page.Title, page.Reason, page.Icon = "pages.ended.codes.title", "pages.ended.codes.lead", "lock"
-	case reason != login.ErrExpired: //nolint:errorlint // likewise
+	case reason != login.ErrExpired:
 		// The back button, or a second tab, after the sign-in was finished.
 		if who, signedIn, _ := p.principal(v); signedIn && p.logins.SignedInRecently(who) {
 			return v.goOn()
