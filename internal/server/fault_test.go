@@ -112,7 +112,7 @@ func TestMailHasBothPartsAndNoWordsOfTheSender(t *testing.T) {
 func TestPostgreSQLWorksWithoutNamedStatements(t *testing.T) {
 	t.Parallel()
 	s := servertest.New(t, testenv.PostgreSQL, nil)
-	s.Restart(Settings{"DATABASE_URL": s.Settings["DATABASE_URL"] + "?default_query_exec_mode=exec"})
+	s.Restart(Settings{"DATABASE_URL": s.Settings["DATABASE_URL"] + "&default_query_exec_mode=exec"})
 	s.AddUser(root, "admin")
 	s.Client().Register(ann).Want(201)
 	s.Client().Post("/api/v1/auth/verify-email", JSON{"token": s.WaitForLink(ann, "Verify").Token}).Want(200)

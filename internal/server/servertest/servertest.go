@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"maps"
 	"regexp"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"testing"
@@ -72,7 +73,9 @@ func Start(t testing.TB, database testenv.Database, settings Settings) *Server {
 // New returns a server that is yet to be started.
 func New(t testing.TB, database testenv.Database, settings Settings) *Server {
 	t.Helper()
-	s := &Server{t: t, Clock: testenv.NewClock(), Relay: mailtest.Start(t, mailtest.Options{}), Settings: database.Settings(t)}
+	// Tests have memory to spare, and spend a third of their time collecting otherwise.
+	debug.SetGCPercent(400)
+	s := &Server{t: t, Clock: testenv.NewClock(), Relay: mailtest.Start(t, mailtest.Options{}), Settings: database.QuickSettings(t)}
 	maps.Copy(s.Settings, Settings{
 		"LISTEN_ADDR": "127.0.0.1:0", "SMTP_URL": s.Relay.URL(), "MAIL_FROM": "no-reply@example.com", "TRUSTED_PROXIES": "127.0.0.1/32",
 	})

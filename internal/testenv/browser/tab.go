@@ -127,6 +127,9 @@ func (tab *Tab) WaitForText(words string) {
 func (tab *Tab) click(words string) chromedp.Action[chromedp.Void] {
 	tab.t.Helper()
 	Run(tab, call(page.BringToFront, cdp.Empty{}))
+	// A move is handled with the next frame, in which a new page also scrolls to its
+	// autofocus. Measuring before that would click where the target no longer is.
+	Run(tab, chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, 1, 1))
 	centre := Evaluate[[]float64](tab, fmt.Sprintf(`(() => {
 		const target = [...document.querySelector(%q).querySelectorAll("button, a, label")]
 			.find((e) => e.checkVisibility() && (e.ariaLabel ?? e.innerText).trim().startsWith(%q));
