@@ -88,7 +88,7 @@ func TestPostgreSQLDatabaseThatIsNotUTF8IsRefused(t *testing.T) {
 	_, err = d.Pool().ExecContext(t.Context(), `CREATE DATABASE `+name+`_latin ENCODING 'LATIN1' TEMPLATE template0`)
 	testenv.Must(t, err)
 
-	if _, err := db.OpenPostgres(t.Context(), url+"_latin"); err == nil || !strings.Contains(err.Error(), "LATIN1") {
+	if _, err := db.OpenPostgres(t.Context(), strings.Replace(url, "?", "_latin?", 1)); err == nil || !strings.Contains(err.Error(), "LATIN1") {
 		t.Errorf("got %v, want the encoding refused", err)
 	}
 }
