@@ -20,8 +20,8 @@ import (
 )
 
 const (
-	// enrolWithin leaves time to install an app.
-	enrolWithin = 15 * time.Minute
+	// EnrolWithin leaves time to install an app.
+	EnrolWithin = 15 * time.Minute
 	maxFactors  = 20
 )
 
@@ -157,7 +157,7 @@ func (s *Service) hold(ctx context.Context, tx *db.Tx, t *tenant.Tenant, f *Fact
 func (s *Service) pending(ctx context.Context, r db.Reader, t *tenant.Tenant, u *user.User, holder string, m Method) (*Factor, error) {
 	f, err := scan(r.Get(ctx, selectFactors+`
 		WHERE tenant_id = $1 AND user_id = $2 AND holder = $3 AND holder <> '' AND $4 IN (method, '') AND created_at > $5 ORDER BY id DESC LIMIT 1`,
-		t.ID, u.ID, holder, string(m), s.now().Add(-enrolWithin)))
+		t.ID, u.ID, holder, string(m), s.now().Add(-EnrolWithin)))
 	if errors.Is(err, db.ErrNoRows) {
 		return nil, refusal.NoEnrolment
 	}

@@ -116,7 +116,7 @@ func Methods(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string) 
 
 // Sweep deletes enrolments that were never confirmed, and trust that has run out.
 func Sweep(ctx context.Context, d *db.DB, t *tenant.Tenant, now time.Time) error {
-	if err := d.Sweep(ctx, "factors", "id", `tenant_id = $1 AND holder <> '' AND created_at < $2`, t.ID, now.Add(-enrolWithin)); err != nil {
+	if err := d.Sweep(ctx, "factors", "id", `tenant_id = $1 AND holder <> '' AND created_at < $2`, t.ID, now.Add(-EnrolWithin)); err != nil {
 		return err
 	}
 	return d.Sweep(ctx, "trusted_devices", "id", `tenant_id = $1 AND expires_at <= $2`, t.ID, now)

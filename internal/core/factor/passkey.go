@@ -41,7 +41,7 @@ func (s *Service) beginPasskey(ctx context.Context, tx *db.Tx, t *tenant.Tenant,
 	if err != nil {
 		return Setup{}, err
 	}
-	creation.Response.Challenge = challenge.Nonce{Purpose: challenge.PasskeyEnrolment, Scope: holder}.New(t, s.now().Add(enrolWithin))
+	creation.Response.Challenge = challenge.Nonce{Purpose: challenge.PasskeyEnrolment, Scope: holder}.New(t, s.now().Add(EnrolWithin))
 	options, err := json.Marshal(creation.Response)
 	return Setup{Options: options}, err
 }

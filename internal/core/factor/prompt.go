@@ -78,7 +78,7 @@ func (s *Service) prompt(ctx context.Context, tx *db.Tx, c caller.Caller, u *use
 }
 
 func (s *Service) describe(p Prompt, u *user.User, userAgent string) Prompt {
-	p.Account, p.Device, p.Location = u.Email, caller.ParseAgent(userAgent).Plain().String(), s.location(p.IP)
+	p.Account, p.Device, p.Location = u.Email, caller.ParseAgent(userAgent).Plain().String(), s.places.LookupText(p.IP).String()
 	p.Time, p.ExpiresAt = p.Time.UTC().Truncate(time.Second), p.ExpiresAt.UTC().Truncate(time.Second)
 	return p
 }

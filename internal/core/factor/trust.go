@@ -3,7 +3,6 @@ package factor
 import (
 	"context"
 	"crypto/hmac"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -68,7 +67,7 @@ func (s *Service) Trusted(ctx context.Context, r db.Reader, t *tenant.Tenant, us
 	return db.All(ctx, r, func(row db.Row) (d TrustedDevice, err error) {
 		var userAgent string
 		err = row.Scan(&d.ID, &d.tokenHash, &d.IP, &userAgent, &d.CreatedAt, &d.ExpiresAt)
-		d.Agent, d.Location = caller.ParseAgent(userAgent), s.location(d.IP)
+		d.Agent, d.Location = caller.ParseAgent(userAgent), s.places.LookupText(d.IP).String()
 		return d, err
 	}, `
 		SELECT id, token_hash, ip, user_agent, created_at, expires_at FROM trusted_devices
@@ -95,9 +94,4 @@ func DistrustAll(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string
 
 func trustHash(t *tenant.Tenant, u *user.User, token string) []byte {
 	return t.Keys.MAC("trusted device", u.ID, token)
-}
-
-func (s *Service) location(ip string) string {
-	addr, _ := netip.ParseAddr(ip)
-	return s.places.Lookup(addr).String()
 }

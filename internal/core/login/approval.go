@@ -3,6 +3,7 @@ package login
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
@@ -40,8 +41,8 @@ func (s *Service) AnswerPrompt(ctx context.Context, c caller.Caller, proof strin
 	if err != nil {
 		return "", s.audit.Refused(ctx, c, audit.Event{Type: audit.StepFailed}, err)
 	}
-	verdict, err := inTransaction(ctx, s, c, audit.StepFailed, func(ctx context.Context, tx *db.Tx, failure *audit.Event) (factor.Verdict, error) {
-		failure.UserID = statement.Device.UserID
+	failure := audit.Event{Type: audit.StepFailed, UserID: statement.Device.UserID}
+	verdict, err := inTransaction(ctx, s, c, failure, func(ctx context.Context, tx *db.Tx) (factor.Verdict, error) {
 		u, err := user.Lock(ctx, tx, t, statement.Device.UserID)
 		if err != nil {
 			return "", err
@@ -73,7 +74,7 @@ func (s *Service) Await(ctx context.Context, t *tenant.Tenant, ref Ref, patience
 	}
 	defer leave()
 	for limit := time.After(min(patience, MaxWait)); ; {
-		if a, err = find(ctx, s.db, t, ref, s.now()); err != nil || a.verdict == factor.Approved || s.waiting.isClosed() {
+		if a, err = find(ctx, s.db, t, ref, s.now()); err != nil || a.verdict == factor.Approved || s.waiting.closed.Load() {
 			return err == nil && a.verdict == factor.Approved, err
 		}
 		select {
@@ -87,15 +88,15 @@ func (s *Service) Await(ctx context.Context, t *tenant.Tenant, ref Ref, patience
 	}
 }
 
-// StopWaiting has every Await return, now and from now on, so that a node can drain.
-func (s *Service) StopWaiting() { s.waiting.close() }
+// StopWaiting has every Await return at its next look, so that a node can drain.
+func (s *Service) StopWaiting() { s.waiting.closed.Store(true) }
 
 // waitingRoom tells the requests that wait on this node when to look again. Its
 // zero value is ready for use.
 type waitingRoom struct {
 	mu       sync.Mutex
 	bySignIn map[string]map[chan struct{}]bool
-	closed   bool
+	closed   atomic.Bool
 }
 
 // enter returns a nil channel if the sign-in has too many waiting.
@@ -131,17 +132,4 @@ func (w *waitingRoom) wake(id string) {
 		default:
 		}
 	}
-}
-
-// close takes effect at each waiter's next look.
-func (w *waitingRoom) close() {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.closed = true
-}
-
-func (w *waitingRoom) isClosed() bool {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.closed
 }

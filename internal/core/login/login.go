@@ -97,8 +97,7 @@ type Step struct {
 	ChallengeID string
 	Methods     []factor.Method
 	// Enrol says that one of the methods must be set up.
-	Enrol     bool
-	ExpiresAt time.Time
+	Enrol bool
 	// Browser is for Client.Browser, if the door needs that.
 	Browser string
 }
@@ -225,13 +224,11 @@ func checkScope(o session.Options) error {
 	return nil
 }
 
-// inTransaction runs a step, and records its refusal. The step names the user in
-// the event once it knows them.
-func inTransaction[T any](ctx context.Context, s *Service, c caller.Caller, kind audit.Type, step func(context.Context, *db.Tx, *audit.Event) (T, error)) (T, error) {
+// inTransaction runs a step, and records failure if it is refused.
+func inTransaction[T any](ctx context.Context, s *Service, c caller.Caller, failure audit.Event, step func(context.Context, *db.Tx) (T, error)) (T, error) {
 	var result, nothing T
-	failure := audit.Event{Type: kind}
 	err := s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) (err error) {
-		result, err = step(ctx, tx, &failure)
+		result, err = step(ctx, tx)
 		return err
 	})
 	if err != nil {

@@ -34,11 +34,11 @@ func (s *Service) PeekMail(ctx context.Context, t *tenant.Tenant, secret string)
 func (s *Service) WithMail(ctx context.Context, c caller.Caller, secret string, client Client, o session.Options) (Result, error) {
 	t := c.Tenant
 	found, err := challenge.Find(ctx, s.db, t, secret, s.now(), challenge.SignIn)
+	failure := audit.Event{Type: audit.LoginFailed, UserID: found.UserID}
 	if err := cmp.Or(CheckMailAllowed(t), checkScope(o), err); err != nil {
-		return Result{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LoginFailed, UserID: found.UserID}, err)
+		return Result{}, s.audit.Refused(ctx, c, failure, err)
 	}
-	return inTransaction(ctx, s, c, audit.LoginFailed, func(ctx context.Context, tx *db.Tx, failure *audit.Event) (Result, error) {
-		failure.UserID = found.UserID
+	return inTransaction(ctx, s, c, failure, func(ctx context.Context, tx *db.Tx) (Result, error) {
 		u, err := found.Redeem(ctx, tx, t, s.now())
 		if err == nil {
 			err = s.ProveAddress(ctx, tx, t, u)

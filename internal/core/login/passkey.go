@@ -29,14 +29,14 @@ func (s *Service) WithPasskey(ctx context.Context, c caller.Caller, credential j
 	if err := cmp.Or(err, checkScope(o)); err != nil {
 		return Result{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LoginFailed}, err)
 	}
+	failure := audit.Event{Type: audit.LoginFailed, UserID: userID}
 	// Nothing here can be guessed, but each try takes a turn at writing. The count is
 	// per owner, whose passkey's id a stranger does not know.
 	rate, key := c.Tenant.Policy.Limits.LoginIP, c.Source()+" "+userID
 	if left, wait := s.passkeyFailures.Left(rate, key); left == 0 {
-		return Result{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LoginFailed, UserID: userID}, refusal.Limited("passkey", rate, wait))
+		return Result{}, s.audit.Refused(ctx, c, failure, refusal.Limited("passkey", rate, wait))
 	}
-	return inTransaction(ctx, s, c, audit.LoginFailed, func(ctx context.Context, tx *db.Tx, failure *audit.Event) (Result, error) {
-		failure.UserID = userID
+	return inTransaction(ctx, s, c, failure, func(ctx context.Context, tx *db.Tx) (Result, error) {
 		u, err := user.Lock(ctx, tx, c.Tenant, userID)
 		if errors.Is(err, user.ErrNotFound) {
 			err = refusal.InvalidPasskey

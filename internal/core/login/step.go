@@ -23,9 +23,7 @@ import (
 )
 
 const (
-	stepWithin = 5 * time.Minute
-	// enrolWithin leaves time to install an app.
-	enrolWithin      = 15 * time.Minute
+	stepWithin       = 5 * time.Minute
 	maxWrongCodes    = 5
 	tellOfWrongCodes = 3
 	// maxSends also bounds how many codes are good at once.
@@ -58,9 +56,9 @@ func (s *Service) ask(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.U
 		}
 	}
 	if a.expiresAt = s.now().Add(stepWithin); step.Enrol {
-		a.expiresAt = s.now().Add(enrolWithin)
+		a.expiresAt = s.now().Add(factor.EnrolWithin)
 	}
-	step.ChallengeID, step.ExpiresAt = a.challengeID, a.expiresAt
+	step.ChallengeID = a.challengeID
 	// Someone who never set up a factor has no reason to know how to ask for a code.
 	if slices.Contains(step.Methods, factor.Email) {
 		if _, err := s.factors.Send(ctx, tx, c, u, factor.Email, a.asker(c.Tenant, u, client)); err != nil {
@@ -93,7 +91,7 @@ func (s *Service) load(ctx context.Context, r db.Reader, t *tenant.Tenant, ref R
 		// A step that has fallen away, with the user's factors, was never taken.
 		return w, cmp.Or(err, error(refusal.InvalidChallenge))
 	}
-	w.step.ChallengeID, w.step.ExpiresAt = w.challengeID, w.expiresAt
+	w.step.ChallengeID = w.challengeID
 	return w, nil
 }
 
@@ -104,8 +102,7 @@ func resume[T any](ctx context.Context, s *Service, c caller.Caller, ref Ref, fn
 	if err != nil {
 		return nothing, s.audit.Refused(ctx, c, audit.Event{Type: audit.StepFailed}, err)
 	}
-	return inTransaction(ctx, s, c, audit.StepFailed, func(ctx context.Context, tx *db.Tx, failure *audit.Event) (T, error) {
-		failure.UserID = seen.userID
+	return inTransaction(ctx, s, c, audit.Event{Type: audit.StepFailed, UserID: seen.userID}, func(ctx context.Context, tx *db.Tx) (T, error) {
 		if err := tx.LockRow(ctx, "users", c.Tenant.ID, seen.userID); err != nil {
 			return nothing, err
 		}
@@ -162,14 +159,12 @@ func (s *Service) Send(ctx context.Context, c caller.Caller, ref Ref, m factor.M
 	})
 }
 
+// countSend counts a message in w, for the caller to save.
 func (s *Service) countSend(ctx context.Context, tx *db.Tx, c caller.Caller, w waiting, m factor.Method) error {
 	if w.sends++; w.sends > maxSends {
 		limited := refusal.RateLimited.Saying("This sign-in has sent all that it may. Use another method, or start again.")
 		limited.RetryAfter = w.expiresAt.Sub(s.now())
 		return limited
-	}
-	if err := w.save(ctx, tx, c.Tenant); err != nil {
-		return err
 	}
 	return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.StepSent, UserID: w.userID, Detail: string(m)})
 }
@@ -183,6 +178,9 @@ func (s *Service) Enrol(ctx context.Context, c caller.Caller, ref Ref, e factor.
 		}
 		if e.Method == factor.SMS {
 			if err := s.countSend(ctx, tx, c, w, e.Method); err != nil {
+				return factor.Setup{}, err
+			}
+			if err := w.save(ctx, tx, c.Tenant); err != nil {
 				return factor.Setup{}, err
 			}
 		}

@@ -142,8 +142,7 @@ func outcome(signals []string, facts Facts) Outcome {
 
 // tooFast reports whether nobody could have come here from the last sign-in.
 func (s *Service) tooFast(u *user.User, here geo.Place) bool {
-	last, _ := netip.ParseAddr(u.LastLoginIP)
-	there := s.places.Lookup(last)
+	there := s.places.LookupText(u.LastLoginIP)
 	if !here.Located || !there.Located {
 		return false
 	}

@@ -2,7 +2,6 @@ package session
 
 import (
 	"context"
-	"net/netip"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/caller"
@@ -47,9 +46,8 @@ func (s *Service) devices(ctx context.Context, t *tenant.Tenant, id Identity, re
 		if !s.alive(t, sess, now) {
 			continue
 		}
-		addr, _ := netip.ParseAddr(sess.ip)
 		page.Items = append(page.Items, Device{
-			SessionID: sess.id, Agent: caller.ParseAgent(sess.userAgent), IP: sess.ip, Location: s.places.Lookup(addr).String(),
+			SessionID: sess.id, Agent: caller.ParseAgent(sess.userAgent), IP: sess.ip, Location: s.places.LookupText(sess.ip).String(),
 			CreatedAt: sess.createdAt, LastActive: s.activity.latest(t, sess), Current: sess.id == id.SessionID,
 		})
 	}

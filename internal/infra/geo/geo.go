@@ -62,6 +62,12 @@ func (db *DB) open(name string) (err error) {
 	return err
 }
 
+// LookupText is Lookup for an address as it was stored, which may be empty.
+func (db *DB) LookupText(ip string) Place {
+	addr, _ := netip.ParseAddr(ip)
+	return db.Lookup(addr)
+}
+
 // Lookup returns the place of addr, or the zero Place.
 func (db *DB) Lookup(addr netip.Addr) Place {
 	db.mu.RLock()

@@ -144,3 +144,12 @@ func TestWithoutAProviderOnlyALocalServerOffersSMS(t *testing.T) {
 		c.Post("/api/v1/auth/mfa/enroll", JSON{"challengeId": id, "method": "sms", "phone": phone}).WantProblem(403, "method_unavailable")
 	})
 }
+
+func TestEnrolmentUnderAChallengeSendsThreeTexts(t *testing.T) {
+	runTexting(t, Settings{"MFA_POLICY": "all"}, func(_ *testing.T, s texting) {
+		c, id := challenge(s.Server)
+		for _, status := range []int{200, 200, 200, 429} {
+			c.Post("/api/v1/auth/mfa/enroll", JSON{"challengeId": id, "method": "sms", "phone": phone}).Want(status)
+		}
+	})
+}
