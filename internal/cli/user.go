@@ -168,5 +168,5 @@ func asOperator(cmd *cobra.Command, create bool, fn func(*account.Admin) error) 
 	if core.Created {
 		cmd.PrintErrf("Made a new database: %s\n", core.Location)
 	}
-	return errors.Join(fn(core.Accounts.AsOperator(core.Tenant())), core.Close(cmd.Context()))
+	return errors.Join(fn(core.Admins.AsOperator(core.Tenant()).Users), core.Close(cmd.Context()))
 }

@@ -1,26 +1,20 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
-	"github.com/doorward-auth/doorward/internal/core/challenge"
-	"github.com/doorward-auth/doorward/internal/core/factor"
-	"github.com/doorward-auth/doorward/internal/core/lockout"
-	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/revocation"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
 )
 
-const sweepInterval = 10 * time.Minute
-
-type sweepJob struct{}
-
-func (sweepJob) Kind() string { return "sweep" }
+// lastSeal is how long a stop waits for events to be sealed.
+const lastSeal = 3 * time.Second
 
 // startBackground starts the work that no request waits for. It goes on, whatever
 // becomes of ctx, until stop is called.
@@ -29,7 +23,7 @@ func (c *Core) startBackground(ctx context.Context) (stop func(), err error) {
 	if err := c.revocations.Poll(ctx); err != nil {
 		return nil, err
 	}
-	jobs.Handle(c.queue, func(ctx context.Context, _ sweepJob) error {
+	jobs.Handle(c.queue, func(ctx context.Context, _ sweepJob, _ jobs.Attempt) error {
 		err := c.Sweep(ctx)
 		if err != nil && ctx.Err() == nil {
 			c.log.ErrorContext(ctx, "expired rows could not be removed", "error", err)
@@ -47,11 +41,18 @@ func (c *Core) startBackground(ctx context.Context) (stop func(), err error) {
 	var loops sync.WaitGroup
 	loops.Go(func() { c.repeat(ctx, revocation.PollInterval, "reading revocations", c.revocations.Poll) })
 	loops.Go(func() { c.repeat(ctx, session.FlushInterval, "writing session activity", c.Sessions.FlushActivity) })
-	loops.Go(func() { c.repeat(ctx, audit.FlushInterval, "summing up refusals", c.audit.Flush) })
+	loops.Go(func() { c.repeat(ctx, audit.FlushInterval, "summing up refusals", c.Audit.Flush) })
+	loops.Go(func() { c.repeat(ctx, audit.SealInterval, "sealing the audit trail", c.Seal) })
 	return func() {
 		cancel()
 		loops.Wait()
 		<-jobsStopped
+		// The log is to have the chain's very end.
+		last, done := context.WithTimeout(context.WithoutCancel(ctx), lastSeal)
+		defer done()
+		if err := cmp.Or(c.Audit.Flush(last), c.Seal(last)); err != nil {
+			c.log.WarnContext(last, "the last audit events are left to be sealed at the next start", "error", err)
+		}
 	}, nil
 }
 
@@ -77,21 +78,8 @@ func (c *Core) repeat(ctx context.Context, interval time.Duration, task string, 
 	}
 }
 
-// Sweep deletes every row that has outlived its use.
-func (c *Core) Sweep(ctx context.Context) (err error) {
-	for _, t := range c.Tenants.All() {
-		err = errors.Join(err,
-			c.Sessions.Sweep(ctx, t),
-			c.revocations.Sweep(ctx, t),
-			challenge.Sweep(ctx, c.DB, t, c.now()),
-			lockout.Sweep(ctx, c.DB, t, c.now()),
-			login.Sweep(ctx, c.DB, t, c.now()),
-			factor.Sweep(ctx, c.DB, t, c.now()),
-			c.audit.Sweep(ctx, t),
-		)
-	}
-	return err
-}
+// Seal seals the new events of every tenant.
+func (c *Core) Seal(ctx context.Context) error { return c.Audit.SealAll(ctx, c.Tenants) }
 
 // ready reports why this node cannot serve, if it cannot.
 func (c *Core) ready(ctx context.Context) error {

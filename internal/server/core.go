@@ -9,13 +9,18 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/core/admin"
+	"github.com/doorward-auth/doorward/internal/core/authority"
+	"github.com/doorward-auth/doorward/internal/core/delivery"
+	"github.com/doorward-auth/doorward/internal/core/hook"
+	"github.com/doorward-auth/doorward/internal/infra/outbound"
+
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/lockout"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/notice"
-	"github.com/doorward-auth/doorward/internal/core/revocation"
 	"github.com/doorward-auth/doorward/internal/core/risk"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
@@ -54,16 +59,17 @@ type Core struct {
 	Accounts *account.Service
 	Logins   *login.Service
 	Sessions *session.Service
+	Admins   *admin.Service
+	Audit    *audit.Log
 	Hasher   *password.Hasher
 
-	catalogue   *text.Catalogue
-	queue       *jobs.Queue
-	places      *geo.DB
-	risk        *risk.Service
-	audit       *audit.Log
-	revocations *revocation.List
-	log         *slog.Logger
-	now         func() time.Time
+	catalogue  *text.Catalogue
+	queue      *jobs.Queue
+	places     *geo.DB
+	risk       *risk.Service
+	deliveries *delivery.Log
+	log        *slog.Logger
+	now        func() time.Time
 }
 
 // Open builds the Core for a command. It starts nothing.
@@ -77,10 +83,16 @@ func open(ctx context.Context, cfg *config.Config, opts Options, serving bool) (
 		c.now = time.Now
 	}
 	var err error
-	if c.Storage, err = openStorage(ctx, cfg, c.now(), opts.Create, serving); err != nil {
+	if c.Storage, err = openStorage(ctx, cfg, c.now, opts.Create, serving); err != nil {
 		return nil, err
 	}
-	if err := c.assemble(cfg, opts); err != nil {
+	if err = c.assemble(cfg, opts); err == nil {
+		err = c.Audit.Adopt(ctx, c.Tenant())
+	}
+	if err == nil && c.masterTookOver {
+		err = c.noteNewMaster(ctx)
+	}
+	if err != nil {
 		return nil, errors.Join(err, c.DB.Close())
 	}
 	return c, nil
@@ -105,25 +117,28 @@ func (c *Core) assemble(cfg *config.Config, opts Options) (err error) {
 		return err
 	}
 	senders := notice.Senders{Mail: sender, SMS: sms.NewSender(cfg, opts.Console), Push: push.NewSender(cfg)}
-	post := notice.NewPost(c.queue, c.Tenants, writer, senders, c.log, c.now)
+	c.deliveries = delivery.New(c.DB, c.queue, c.now)
+	post := notice.NewPost(c.queue, c.Tenants, c.deliveries, writer, senders, c.log, c.now)
 
 	c.Hasher = password.NewHasher(password.Options{Scheme: cfg.PasswordHash, Workers: cfg.PasswordHashWorkers, Cheap: opts.CheapHashes})
-	c.audit = audit.New(c.DB, c.log, c.now)
-	c.revocations = revocation.New(c.DB, c.now)
-	c.Sessions = session.New(c.DB, c.revocations, c.places, c.audit, post, c.now)
-	guard := lockout.New(c.DB, c.audit, post, c.now)
-	factors := factor.New(guard, c.places, c.audit, post, c.now)
-	c.risk = risk.New(c.places, c.audit, c.now)
-	c.Logins = login.New(c.DB, guard, c.Hasher, factors, c.risk, c.Sessions, c.audit, post, c.now)
-	c.Accounts = account.New(c.DB, c.Hasher, c.Logins, factors, c.Sessions, c.audit, post, c.now)
+	c.Audit = audit.New(c.DB, c.log, c.now)
+	c.Sessions = session.New(c.DB, c.revocations, c.places, c.Audit, post, c.now)
+	guard := lockout.New(c.DB, c.Audit, post, c.now)
+	factors := factor.New(guard, c.places, c.Audit, post, c.now)
+	c.risk = risk.New(c.places, c.Audit, c.now)
+	c.Logins = login.New(c.DB, guard, c.Hasher, factors, c.risk, c.Sessions, c.Audit, post, c.now)
+	c.Accounts = account.New(c.DB, c.Hasher, c.Logins, factors, c.Sessions, c.Audit, post, c.queue, c.now)
+	c.Accounts.HandleErasures(c.Tenants)
+	hooks := hook.New(c.DB, c.Tenants, c.queue, c.Audit, post, c.deliveries, outbound.NewGuarded(cfg.OutboundAllow), c.log, c.now)
+	c.Admins = admin.New(c.DB, authority.New(c.DB, c.Tenants, c.Sessions, c.Audit, c.now), c.Tenants, c.Accounts, hooks, c.deliveries, c.Audit, c.now)
 	return nil
 }
 
 // Tenant returns the default tenant.
-func (c *Core) Tenant() *tenant.Tenant { return c.Tenants.Default() }
+func (c *Core) Tenant() *tenant.Tenant { return c.Tenants.Default(context.Background()) }
 
 // Close writes what was held back for a batch, and closes the database.
 func (c *Core) Close(ctx context.Context) error {
 	ctx = context.WithoutCancel(ctx)
-	return errors.Join(c.Sessions.FlushActivity(ctx), c.audit.Flush(ctx), c.places.Close(), c.DB.Close())
+	return errors.Join(c.Sessions.FlushActivity(ctx), c.Audit.Flush(ctx), c.places.Close(), c.DB.Close())
 }

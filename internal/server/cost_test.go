@@ -38,7 +38,7 @@ func newBench(t testing.TB, database testenv.Database) *bench {
 	t.Cleanup(func() { testenv.Must(t, core.Close(t.Context())) })
 
 	b := &bench{Core: core, t: t, caller: caller.New(core.Tenant(), caller.API, netip.MustParseAddr("192.0.2.1"), "bench")}
-	_, err = core.Accounts.AsOperator(core.Tenant()).Create(t.Context(), account.NewUser{Details: account.Details{Email: ann, Password: password}, EmailVerified: true})
+	_, err = core.Admins.AsOperator(core.Tenant()).Users.Create(t.Context(), account.NewUser{Details: account.Details{Email: ann, Password: password}, EmailVerified: true})
 	testenv.Must(t, err)
 	b.signIn()
 	testenv.Must(t, core.PollRevocations(t.Context()))

@@ -32,6 +32,7 @@ const (
 // Server is a node that has its port and its database.
 type Server struct {
 	*Core
+	front          *wire.Front
 	listener       net.Listener
 	http           *http.Server
 	stopBackground func()
@@ -64,7 +65,7 @@ func Listen(ctx context.Context, cfg *config.Config, opts Options) (*Server, err
 	if s.Core, err = open(ctx, cfg, opts, true); err != nil {
 		return nil, errors.Join(err, s.listener.Close())
 	}
-	if s.http.Handler, err = s.doors(cfg); err == nil {
+	if err = s.openDoors(cfg); err == nil {
 		s.stopBackground, err = s.startBackground(ctx)
 	}
 	if err != nil {
@@ -110,14 +111,15 @@ func (s *Server) drain(ctx context.Context) error {
 	return nil
 }
 
-func (s *Server) doors(cfg *config.Config) (http.Handler, error) {
-	front, err := wire.NewFront(s.Tenant(), cfg.TrustedProxies, s.log)
-	if err != nil {
-		return nil, err
-	}
-	api.Mount(front, s.Accounts, s.Logins, s.Sessions, s.ready, s.now)
+// Routes lists every route of every door.
+func (s *Server) Routes() []wire.Route { return s.front.Routes() }
+
+func (s *Server) openDoors(cfg *config.Config) error {
+	s.front = wire.NewFront(s.Tenants, cfg.PublicURL, cfg.TrustedProxies, s.log)
+	s.http.Handler = s.front
+	api.Mount(s.front, s.Accounts, s.Logins, s.Sessions, s.Admins, s.ready, s.now)
 	if cfg.FormAPIEnabled {
-		formapi.Mount(front, s.Accounts, s.Logins, s.Sessions)
+		formapi.Mount(s.front, s.Accounts, s.Logins, s.Sessions, s.Admins)
 	}
-	return front, pages.Mount(front, s.Accounts, s.Logins, s.Sessions, s.catalogue, s.now)
+	return pages.Mount(s.front, s.Accounts, s.Logins, s.Sessions, s.catalogue, s.now)
 }

@@ -9,11 +9,12 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/core/revocation"
+
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
-	"github.com/doorward-auth/doorward/internal/infra/keys"
 )
 
 // The files in DATA_DIR.
@@ -22,7 +23,7 @@ const (
 	masterKeyFile = "master.key"
 )
 
-// Storage is an open database that is up to date, with its tenants' keys unwrapped.
+// Storage is an open database that is up to date, with the keys to open its tenants.
 type Storage struct {
 	DB      *db.DB
 	Tenants *tenant.Directory
@@ -32,9 +33,13 @@ type Storage struct {
 	MasterKeySource string
 	// Created says that there was no database before.
 	Created bool
+
+	revocations *revocation.List
+	// masterTookOver says that MASTER_KEY_PREVIOUS was the master key until this start.
+	masterTookOver bool
 }
 
-func openStorage(ctx context.Context, cfg *config.Config, now time.Time, create, serving bool) (s Storage, err error) {
+func openStorage(ctx context.Context, cfg *config.Config, now func() time.Time, create, serving bool) (s Storage, err error) {
 	if err := s.connect(ctx, cfg, create); err != nil {
 		return Storage{}, err
 	}
@@ -52,12 +57,13 @@ func openStorage(ctx context.Context, cfg *config.Config, now time.Time, create,
 		if err := jobs.Migrate(ctx, s.DB); err != nil {
 			return err
 		}
-		master, err := s.adoptMaster(ctx, cfg)
+		root, err := s.openRoot(ctx, cfg)
 		if err != nil {
 			return err
 		}
+		s.revocations = revocation.New(s.DB, now)
 		// A command run with other settings must not change how the server signs.
-		s.Tenants, err = tenant.Open(ctx, s.DB, master, cfg, now, serving)
+		s.Tenants, err = tenant.Open(ctx, s.DB, root, s.revocations, cfg, now, serving)
 		return err
 	})
 	if err != nil {
@@ -110,33 +116,4 @@ func makePrivate(dir string) error {
 		return err
 	}
 	return nil
-}
-
-// adoptMaster returns the master key, once it wraps every key in the database.
-func (s *Storage) adoptMaster(ctx context.Context, cfg *config.Config) (master *keys.Master, err error) {
-	file, err := filepath.Abs(filepath.Join(cfg.DataDir, masterKeyFile))
-	if err != nil {
-		return nil, err
-	}
-	secret := cfg.MasterKey
-	if s.MasterKeySource = "MASTER_KEY"; secret == "" {
-		s.MasterKeySource = file
-		if secret, err = keys.MasterSecretFromFile(ctx, s.DB, file); err != nil {
-			return nil, err
-		}
-	}
-	if master, err = keys.NewMaster(secret); err != nil {
-		return nil, err
-	}
-	var previous *keys.Master
-	if cfg.MasterKeyPrevious != "" {
-		if previous, err = keys.NewMaster(cfg.MasterKeyPrevious); err != nil {
-			return nil, err
-		}
-	}
-	if err = master.Adopt(ctx, s.DB, previous); errors.Is(err, keys.ErrWrongMaster) {
-		return nil, fmt.Errorf("%s: %w, and nothing was changed; use the right key or, to change keys, "+
-			"also give the old one as MASTER_KEY_PREVIOUS (a generated one is in %s)", s.MasterKeySource, err, file)
-	}
-	return master, err
 }

@@ -8,6 +8,8 @@ import (
 	"errors"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/infra/jobs"
+
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/factor"
@@ -31,19 +33,20 @@ type Service struct {
 	sessions *session.Service
 	audit    *audit.Log
 	post     *notice.Post
+	queue    *jobs.Queue
 	now      func() time.Time
 	started  time.Time
 
-	registrations, mailsPerAddress, mailsPerSource, changes *limit.Counter
+	registrations, mailsPerAddress, mailsPerSource, changes, invitations *limit.Counter
 }
 
 // New returns a Service.
 func New(d *db.DB, hasher *password.Hasher, logins *login.Service, factors *factor.Service, sessions *session.Service,
-	log *audit.Log, post *notice.Post, now func() time.Time) *Service {
+	log *audit.Log, post *notice.Post, queue *jobs.Queue, now func() time.Time) *Service {
 	return &Service{
-		db: d, hasher: hasher, logins: logins, factors: factors, sessions: sessions, audit: log, post: post, now: now, started: now(),
+		db: d, hasher: hasher, logins: logins, factors: factors, sessions: sessions, audit: log, post: post, queue: queue, now: now, started: now(),
 		registrations: limit.NewCounter(now), mailsPerAddress: limit.NewCounter(now), mailsPerSource: limit.NewCounter(now),
-		changes: limit.NewCounter(now),
+		changes: limit.NewCounter(now), invitations: limit.NewCounter(now),
 	}
 }
 

@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strconv"
@@ -27,11 +28,15 @@ func (a *Admin) Update(ctx context.Context, id string, update Update) (*user.Use
 	var hash string
 	if update.Password != nil {
 		u, err := a.Get(ctx, id)
+		// The history would answer guesses at a password that the authority may not change.
 		if err == nil {
-			hash, err = a.s.hashReplacement(ctx, a.caller.Tenant, u, "password", *update.Password)
+			err = a.guardRoles(ctx, a.s.db, u.Roles)
+		}
+		if err == nil {
+			hash, err = a.s.hashReplacement(ctx, a.by.Tenant(), u, "password", *update.Password)
 		}
 		if err != nil {
-			return nil, a.refused(ctx, audit.AdminChangedUser, "", err)
+			return nil, a.by.Refused(ctx, audit.AdminChangedUser, "", err)
 		}
 	}
 	return a.change(ctx, audit.AdminChangedUser, id, func(ctx context.Context, tx *db.Tx, u *user.User) error {
@@ -40,7 +45,7 @@ func (a *Admin) Update(ctx context.Context, id string, update Update) (*user.Use
 			return err
 		}
 		if hash != "" {
-			if err := a.s.replacePassword(ctx, tx, a.caller, u, hash, ""); err != nil {
+			if err := a.s.replacePassword(ctx, tx, a.by.Caller(), u, hash, ""); err != nil {
 				return err
 			}
 		}
@@ -56,7 +61,7 @@ func (a *Admin) Update(ctx context.Context, id string, update Update) (*user.Use
 
 // apply stores all of an update but its password.
 func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Update) error {
-	t, wasVerified := a.caller.Tenant, u.EmailVerified
+	t, wasVerified := a.by.Tenant(), u.EmailVerified
 	email, err := update.newEmail(u)
 	if err != nil {
 		return err
@@ -66,7 +71,7 @@ func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Updat
 		if update.Username != nil && *update.Username == u.Username {
 			update.Username = nil
 		}
-		if err := a.s.moveAddress(ctx, tx, a.caller, u, email); err != nil {
+		if err := a.s.moveAddress(ctx, tx, a.by.Caller(), u, email); err != nil {
 			return err
 		}
 		u.EmailVerified = false
@@ -81,11 +86,13 @@ func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Updat
 	// must not lose their factors to whoever proves the next.
 	u.SelfRegistered = u.SelfRegistered && (u.EmailVerified || !wasVerified)
 	if update.Disabled != nil {
-		u.Disabled = *update.Disabled
+		if u.Disabled = *update.Disabled; !u.Disabled {
+			u.EnabledAt = a.s.now()
+		}
 	}
 	if update.Roles != nil {
 		roles, err := user.ParseRoles(*update.Roles)
-		if err != nil {
+		if err := cmp.Or(err, a.guardRoles(ctx, tx, roles)); err != nil {
 			return err
 		}
 		if err := u.SetRoles(ctx, tx, t, roles); err != nil {
@@ -97,7 +104,7 @@ func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Updat
 
 // followUp does what a change of state calls for, or refuses it.
 func (a *Admin) followUp(ctx context.Context, tx *db.Tx, before, u *user.User) error {
-	t := a.caller.Tenant
+	t := a.by.Tenant()
 	administers := func(u *user.User) bool { return u.IsAdmin() && u.CanSignIn(t) == nil }
 	if administers(before) && !administers(u) {
 		if err := u.RequireOtherAdmin(ctx, tx, t); err != nil {
@@ -119,7 +126,7 @@ func (a *Admin) followUp(ctx context.Context, tx *db.Tx, before, u *user.User) e
 		}
 	}
 	if before.Email != u.Email && !u.Disabled {
-		if err := a.s.askToVerify(ctx, tx, a.caller, u); err != nil {
+		if err := a.s.askToVerify(ctx, tx, a.by.Caller(), u); err != nil {
 			return err
 		}
 	}

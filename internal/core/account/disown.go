@@ -49,5 +49,5 @@ func (s *Service) disown(ctx context.Context, tx *db.Tx, c caller.Caller, found 
 			return err
 		}
 	}
-	return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.SignInDisowned, UserID: u.ID})
+	return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.SignInDisowned, UserID: u.ID, Alert: true})
 }

@@ -24,12 +24,12 @@ type Security struct {
 	Required bool
 }
 
-// Security returns what protects the principal's account.
-func (s *Service) Security(ctx context.Context, t *tenant.Tenant, p session.Principal) (Security, error) {
-	factors, factorsErr := factor.List(ctx, s.db, t, p.User.ID)
-	left, codesErr := factor.RecoveryCodesLeft(ctx, s.db, t, p.User.ID)
-	trusted, trustErr := s.factors.Trusted(ctx, s.db, t, p.User.ID)
-	return Security{Factors: factors, RecoveryCodesLeft: left, Trusted: trusted, Required: factor.Required(t, p.User)}, cmp.Or(factorsErr, codesErr, trustErr)
+// Security returns what protects an account.
+func (s *Service) Security(ctx context.Context, t *tenant.Tenant, u *user.User) (Security, error) {
+	factors, factorsErr := factor.List(ctx, s.db, t, u.ID)
+	left, codesErr := factor.RecoveryCodesLeft(ctx, s.db, t, u.ID)
+	trusted, trustErr := s.factors.Trusted(ctx, s.db, t, u.ID)
+	return Security{Factors: factors, RecoveryCodesLeft: left, Trusted: trusted, Required: factor.Required(t, u)}, cmp.Or(factorsErr, codesErr, trustErr)
 }
 
 // BeginFactor starts to set a factor up, for the owner in person.
@@ -104,7 +104,7 @@ func (s *Service) DistrustDevice(ctx context.Context, c caller.Caller, p session
 // ResetMFA removes all of a user's factors. It ends their sessions, since it is asked
 // for when a phone is lost.
 func (a *Admin) ResetMFA(ctx context.Context, id string) (*user.User, error) {
-	t := a.caller.Tenant
+	t := a.by.Tenant()
 	return a.change(ctx, audit.AdminResetMFA, id, func(ctx context.Context, tx *db.Tx, u *user.User) error {
 		if err := factor.RemoveAll(ctx, tx, t, u); err != nil {
 			return err
@@ -112,7 +112,7 @@ func (a *Admin) ResetMFA(ctx context.Context, id string) (*user.User, error) {
 		if err := a.s.shutOut(ctx, tx, t, u, ""); err != nil {
 			return err
 		}
-		if err := a.s.post.Send(ctx, tx, a.caller, notice.Notice{Kind: notice.MFAReset, To: u.Email}); err != nil {
+		if err := a.s.post.Send(ctx, tx, a.by.Caller(), notice.Notice{Kind: notice.MFAReset, To: u.Email}); err != nil {
 			return err
 		}
 		return a.record(ctx, tx, audit.AdminResetMFA, u, "")

@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -54,11 +55,15 @@ func (s *Service) DeleteSelf(ctx context.Context, c caller.Caller, p session.Pri
 	if err := s.logins.ConfirmPresence(ctx, c, p, currentPassword); err != nil {
 		return err
 	}
-	_, err := s.asSelf(ctx, c, p, audit.AccountDeleted, func(ctx context.Context, tx *db.Tx, u *user.User) error {
+	_, err := holding(ctx, s, c, p, func(ctx context.Context, tx *db.Tx, u *user.User) (*user.User, error) {
 		if err := s.delete(ctx, tx, c.Tenant, u); err != nil {
-			return err
+			return nil, err
 		}
-		return s.post.Send(ctx, tx, c, notice.Notice{Kind: notice.AccountDeleted, To: u.Email})
+		return u, cmp.Or(
+			s.post.Send(ctx, tx, c, notice.Notice{Kind: notice.AccountDeleted, To: u.Email}),
+			s.audit.Record(ctx, tx, c, audit.Event{Type: audit.AccountDeleted, UserID: u.ID, SessionID: p.SessionID}),
+			s.eraseDeleted(ctx, tx, c.Tenant, u),
+		)
 	})
 	return err
 }
@@ -102,7 +107,7 @@ func (s *Service) delete(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *us
 	if err := lockout.Clear(ctx, tx, t, u.ID); err != nil {
 		return err
 	}
-	return u.Delete(ctx, tx, t)
+	return cmp.Or(withdrawInvitation(ctx, tx, t, u.Email), u.Delete(ctx, tx, t))
 }
 
 // newEmail returns the address asked for, or "" if that is no change.

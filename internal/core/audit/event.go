@@ -2,9 +2,17 @@
 // the change that it describes, and is then written to the log too. Events never
 // hold a secret, nor a name that failed to sign in, which may be a password
 // typed in the wrong box.
+//
+// The trail proves itself to anyone who has the master key: each event has a keyed hash
+// (tag.go), a background job seals events into a signed chain (seal.go), and verify.go
+// holds the rows to both.
 package audit
 
-import "time"
+import (
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+)
 
 // Type says what happened. Types are part of the public contract.
 type Type string
@@ -53,17 +61,63 @@ const (
 	PasswordChanged      Type = "account.password_changed"
 	EmailChangeRequested Type = "account.email_change_requested"
 	EmailChanged         Type = "account.email_changed"
+	AccountExported      Type = "account.exported"
+	AccountUnused        Type = "account.disabled_unused"
 	AccountDeleted       Type = "account.deleted"
 
-	AdminCreatedUser  Type = "admin.user_created"
-	AdminChangedUser  Type = "admin.user_changed"
-	AdminDisabledUser Type = "admin.user_disabled"
-	AdminEnabledUser  Type = "admin.user_enabled"
-	AdminUnlockedUser Type = "admin.user_unlocked"
-	AdminDeletedUser  Type = "admin.user_deleted"
-	AdminResetMFA     Type = "admin.mfa_reset"
-	AdminRefused      Type = "admin.refused"
+	AdminCreatedUser   Type = "admin.user_created"
+	AdminChangedUser   Type = "admin.user_changed"
+	AdminDisabledUser  Type = "admin.user_disabled"
+	AdminEnabledUser   Type = "admin.user_enabled"
+	AdminUnlockedUser  Type = "admin.user_unlocked"
+	AdminDeletedUser   Type = "admin.user_deleted"
+	AdminResetMFA      Type = "admin.mfa_reset"
+	AdminRefused       Type = "admin.refused"
+	AdminErasedUser    Type = "admin.user_erased"
+	AdminExportedUser  Type = "admin.user_exported"
+	AdminEndedSessions Type = "admin.sessions_ended"
+	AdminRemovedFactor Type = "admin.factor_removed"
+
+	InvitationSent     Type = "invitation.sent"
+	InvitationRevoked  Type = "invitation.revoked"
+	InvitationAccepted Type = "invitation.accepted"
+	RoleSaved          Type = "role.saved"
+	RoleDeleted        Type = "role.deleted"
+
+	TenantCreated     Type = "tenant.created"
+	TenantChanged     Type = "tenant.changed"
+	TenantDeleted     Type = "tenant.deleted"
+	SigningKeyRotated Type = "key.signing_rotated"
+	MasterKeyRotated  Type = "key.master_rotated"
+	APIKeyCreated     Type = "api_key.created"
+	APIKeyRevoked     Type = "api_key.revoked"
+
+	WebhookCreated  Type = "webhook.created"
+	WebhookChanged  Type = "webhook.changed"
+	WebhookDeleted  Type = "webhook.deleted"
+	WebhookTested   Type = "webhook.tested"
+	DeliveryRetried Type = "delivery.retried"
+
+	TrailRead     Type = "audit.read"
+	TrailExported Type = "audit.exported"
+	TrailVerified Type = "audit.verified"
 )
+
+// Types lists them all.
+func Types() []Type {
+	return []Type{
+		LoginSucceeded, LoginFailed, ReauthenticateFailed, AccountLocked, LoginChallenged, RiskDetected, SignInDisowned,
+		SignInLinkRequested, StepSent, StepFailed, PushApproved, PushDenied, FactorAdded, FactorRemoved, RecoveryCodesRenewed,
+		PasskeyChanged, DeviceTrusted, DeviceDistrusted, TokenRefreshed, RefreshFailed, TokenReplayed, LoggedOut, LoggedOutAll,
+		LogoutFailed, SessionRevoked, Registered, RegistrationFailed, VerificationRequested, EmailVerified, VerificationFailed,
+		ResetRequested, PasswordReset, ResetFailed, ProfileChanged, PasswordChanged, EmailChangeRequested, EmailChanged, AccountExported,
+		AccountUnused, AccountDeleted, AdminCreatedUser, AdminChangedUser, AdminDisabledUser, AdminEnabledUser, AdminUnlockedUser,
+		AdminDeletedUser, AdminResetMFA, AdminRefused, AdminErasedUser, AdminExportedUser, AdminEndedSessions, AdminRemovedFactor,
+		InvitationSent, InvitationRevoked, InvitationAccepted, RoleSaved, RoleDeleted, TenantCreated, TenantChanged, TenantDeleted,
+		SigningKeyRotated, MasterKeyRotated, APIKeyCreated, APIKeyRevoked, WebhookCreated, WebhookChanged, WebhookDeleted, WebhookTested,
+		DeliveryRetried, TrailRead, TrailExported, TrailVerified,
+	}
+}
 
 // Event is what a rule has to say about something that happened.
 type Event struct {
@@ -75,6 +129,8 @@ type Event struct {
 	// Reason is one of a fixed set of words, such as a refusal's code.
 	Reason string
 	Detail string
+	// Alert marks what a security team wants to hear of at once.
+	Alert bool
 }
 
 // Entry is an Event as it was recorded.
@@ -87,7 +143,9 @@ type Entry struct {
 	UserAgent string
 	// Count is above 1 where the entry sums up a flood.
 	Count int
+	// Erased says that IP and UserAgent have been erased.
+	Erased bool
 
-	tenantID string
-	seq      int64
+	tenant *tenant.Tenant
+	seq    int64
 }

@@ -2,7 +2,6 @@ package audit
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"time"
 
@@ -16,11 +15,18 @@ import (
 
 // Log is the audit trail.
 type Log struct {
-	db    *db.DB
-	log   *slog.Logger
-	now   func() time.Time
-	flood flood
+	db       *db.DB
+	log      *slog.Logger
+	now      func() time.Time
+	flood    flood
+	watchers []Watcher
 }
+
+// A Watcher is told of each entry, within its transaction.
+type Watcher func(context.Context, *db.Tx, *tenant.Tenant, Entry) error
+
+// Watch adds a Watcher. Call it before anything is recorded.
+func (l *Log) Watch(w Watcher) { l.watchers = append(l.watchers, w) }
 
 // New returns a Log.
 func New(d *db.DB, log *slog.Logger, now func() time.Time) *Log {
@@ -90,39 +96,38 @@ func (l *Log) Flush(ctx context.Context) error {
 	return err
 }
 
-// Sweep deletes the events that are past the tenant's retention.
-func (l *Log) Sweep(ctx context.Context, t *tenant.Tenant) error {
-	now := l.now()
-	return errors.Join(
-		l.db.Sweep(ctx, "audit_events", "seq", `tenant_id = $1 AND happened_at < $2`, t.ID, now.Add(-t.Policy.AuditRetention)),
-		l.db.Sweep(ctx, "audit_events", "seq", `tenant_id = $1 AND type = $2 AND happened_at < $3`,
-			t.ID, string(TokenRefreshed), now.Add(-t.Policy.AuditRefreshRetention)),
-	)
-}
-
 func (l *Log) entry(c caller.Caller, e Event) Entry {
-	return Entry{Event: e, Time: l.now(), Door: string(c.Door), IP: c.Address(), UserAgent: c.UserAgent, Count: 1, tenantID: c.Tenant.ID}
+	return Entry{Event: e, Time: l.now(), Door: string(c.Door), IP: c.Address(), UserAgent: c.UserAgent, Count: 1, tenant: c.Tenant}
 }
 
 func (l *Log) insert(ctx context.Context, tx *db.Tx, e Entry) error {
 	e.ID = uuid.NewString()
 	tx.AfterCommit(func() { l.log.LogAttrs(ctx, slog.LevelInfo, "audit", e.attrs()...) })
-	return tx.Exec(ctx, `
-		INSERT INTO audit_events (id, tenant_id, happened_at, type, reason, detail, user_id, actor_id, session_id, door, ip, user_agent, occurrences)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)`,
-		e.ID, e.tenantID, e.Time, string(e.Type), e.Reason, e.Detail, e.UserID, e.ActorID, e.SessionID, e.Door, e.IP, e.UserAgent, e.Count)
+	r := row{Entry: e}
+	r.vouch(e.tenant)
+	err := tx.Exec(ctx, `
+		INSERT INTO audit_events (id, tenant_id, happened_at, type, reason, detail, user_id, actor_id, session_id, door, ip, user_agent, occurrences, alert, salt, tag)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)`,
+		e.ID, e.tenant.ID, e.Time, string(e.Type), e.Reason, e.Detail, e.UserID, e.ActorID, e.SessionID, e.Door, e.IP, e.UserAgent, e.Count, e.Alert, r.salt, r.tag)
+	for i := 0; err == nil && i < len(l.watchers); i++ {
+		err = l.watchers[i](ctx, tx, e.tenant, e)
+	}
+	return err
 }
 
 func (e Entry) attrs() []slog.Attr {
 	var attrs []slog.Attr
 	for _, field := range [][2]string{
-		{"type", string(e.Type)}, {"reason", e.Reason}, {"detail", e.Detail}, {"id", e.ID}, {"tenantId", e.tenantID},
+		{"type", string(e.Type)}, {"reason", e.Reason}, {"detail", e.Detail}, {"id", e.ID}, {"tenantId", e.tenant.ID},
 		{"userId", e.UserID}, {"actorId", e.ActorID}, {"sessionId", e.SessionID},
 		{"door", e.Door}, {"ip", e.IP}, {"userAgent", e.UserAgent},
 	} {
 		if field[1] != "" {
 			attrs = append(attrs, slog.String(field[0], field[1]))
 		}
+	}
+	if e.Alert {
+		attrs = append(attrs, slog.Bool("alert", true))
 	}
 	if e.Count > 1 {
 		attrs = append(attrs, slog.Int("count", e.Count))

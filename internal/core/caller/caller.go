@@ -18,7 +18,9 @@ const (
 	API     Door = "api"
 	FormAPI Door = "form-api"
 	Pages   Door = "pages"
+	Console Door = "console"
 	Command Door = "command"
+	Job     Door = "job"
 )
 
 const maxUserAgent = 512

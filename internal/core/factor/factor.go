@@ -48,7 +48,7 @@ func (m Method) Check() error {
 }
 
 // ErrNotFound reports that the user has no such factor.
-var ErrNotFound = refusal.NotFound.Saying("You have no such factor.")
+var ErrNotFound = refusal.NotFound.Saying("The user has no such factor.")
 
 // Service sets factors up, and checks them.
 type Service struct {

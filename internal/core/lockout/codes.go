@@ -50,7 +50,7 @@ func (g *Guard) WrongCode(ctx context.Context, tx *db.Tx, c caller.Caller, u *us
 	if err := tx.Exec(ctx, `UPDATE code_failures SET locked_until = $3 WHERE tenant_id = $1 AND user_id = $2`, t.ID, u.ID, g.now().Add(span)); err != nil {
 		return err
 	}
-	if err := g.audit.Record(ctx, tx, c, audit.Event{Type: audit.AccountLocked, UserID: u.ID, Reason: "codes"}); err != nil {
+	if err := g.audit.Record(ctx, tx, c, audit.Event{Type: audit.AccountLocked, UserID: u.ID, Reason: "codes", Alert: true}); err != nil {
 		return err
 	}
 	return g.post.Send(ctx, tx, c, notice.Notice{Kind: notice.CodesLocked, To: u.Email, Span: span})

@@ -60,6 +60,15 @@ func Clear(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) erro
 	return tx.Exec(ctx, `DELETE FROM lockouts WHERE tenant_id = $1 AND subject = $2`, t.ID, userID)
 }
 
+// Until returns when a user's locks on passwords and on codes end, or zero where there is none.
+func Until(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string, now time.Time) (passwords, codes time.Time, err error) {
+	err = r.Get(ctx, `
+		SELECT (SELECT COALESCE(MAX(expires_at), 0) FROM lockouts WHERE tenant_id = $1 AND subject = $2 AND locked AND expires_at > $3),
+			(SELECT COALESCE(MAX(locked_until), 0) FROM code_failures WHERE tenant_id = $1 AND user_id = $2 AND locked_until > $3)`,
+		t.ID, userID, now).Scan(&passwords, &codes)
+	return passwords, codes, err
+}
+
 // Forgive sets the counts of a user, or of a session, to zero. A lock that strangers
 // have run into stays.
 func Forgive(ctx context.Context, tx *db.Tx, t *tenant.Tenant, subject string) error {

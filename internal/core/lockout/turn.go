@@ -108,7 +108,7 @@ func (t *Turn) announceLock(ctx context.Context, tx *db.Tx) error {
 	if u == nil {
 		return t.guard.audit.RecordFailure(ctx, tx, t.caller, audit.Event{Type: audit.AccountLocked, Reason: "unknown_user"})
 	}
-	event := audit.Event{Type: audit.AccountLocked, UserID: u.ID, SessionID: t.attempt.SessionID}
+	event := audit.Event{Type: audit.AccountLocked, UserID: u.ID, SessionID: t.attempt.SessionID, Alert: true}
 	if t.attempt.signedIn() {
 		event.Reason = "session"
 		return t.guard.audit.Record(ctx, tx, t.caller, event)

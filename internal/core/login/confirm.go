@@ -1,6 +1,7 @@
 package login
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -61,10 +62,17 @@ func (s *Service) ConfirmPresence(ctx context.Context, c caller.Caller, p sessio
 	if !s.SignedInRecently(p) && (password == "" || !PasswordIsEnough(p.User)) {
 		return refusal.Reauthenticate
 	}
-	if password == "" {
-		return nil
+	if password != "" {
+		return s.ConfirmPassword(ctx, c, p, password)
 	}
-	return s.ConfirmPassword(ctx, c, p, password)
+	// An application that is handed a fresh token of someone who manages every tenant
+	// must not be able to add its own passkey, and sign in with the admin scope.
+	if c.Tenant.IsDefault() && p.User.IsAdmin() && !p.Wide {
+		if several, err := tenant.Several(ctx, s.db); err != nil || several {
+			return cmp.Or(err, error(refusal.AdminScopeRequired))
+		}
+	}
+	return nil
 }
 
 // SignedInRecently reports whether the principal's sign-in still shows presence. One

@@ -7,6 +7,7 @@
 package login
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -116,6 +117,9 @@ func (s *Service) proceed(ctx context.Context, tx *db.Tx, c caller.Caller, u *us
 	t := c.Tenant
 	if err := u.CanSignIn(t); err != nil {
 		return Result{}, err
+	}
+	if disabled, err := s.disableIfUnused(ctx, tx, c, u); err != nil || disabled {
+		return Result{}, cmp.Or(err, db.Commit(refusal.AccountDisabled))
 	}
 	a := newAttempt(c, u, first)
 	var err error

@@ -8,6 +8,8 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/core/delivery"
+
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/config"
@@ -47,6 +49,9 @@ const (
 	CodesLocked          Kind = "codes_locked"
 	PushDenied           Kind = "push_denied"
 	MFAReset             Kind = "mfa_reset"
+
+	Invitation    Kind = "invitation"
+	SecurityAlert Kind = "security_alert"
 )
 
 // Notice is a mail to be written. It holds no name or user agent: whoever
@@ -59,8 +64,10 @@ type Notice struct {
 	Code  string `json:"code,omitempty"`
 	// Span is how long the link or the lock lasts.
 	Span time.Duration `json:"span,omitempty"`
-	// Email is the other address in a change of address.
+	// Email is the other address in a change of address, or that of the user in an alert.
 	Email string `json:"email,omitempty"`
+	// Alert is the type of the audit event that a SecurityAlert is about.
+	Alert string `json:"alert,omitempty"`
 	// Expires is when a code stops being worth sending.
 	Expires time.Time `json:"expires,omitzero"`
 	// Method is that of a factor.
@@ -84,19 +91,20 @@ type Senders struct {
 
 // Post queues notices and delivers them.
 type Post struct {
-	queue   *jobs.Queue
-	tenants *tenant.Directory
-	writer  *Writer
-	senders Senders
-	log     *slog.Logger
-	now     func() time.Time
-	sent    *limit.Counter
-	waking  limit.Seats
+	queue      *jobs.Queue
+	tenants    *tenant.Directory
+	deliveries *delivery.Log
+	writer     *Writer
+	senders    Senders
+	log        *slog.Logger
+	now        func() time.Time
+	sent       *limit.Counter
+	waking     limit.Seats
 }
 
 // NewPost returns a Post that delivers once the queue is started.
-func NewPost(queue *jobs.Queue, tenants *tenant.Directory, writer *Writer, senders Senders, log *slog.Logger, now func() time.Time) *Post {
-	p := &Post{queue: queue, tenants: tenants, writer: writer, senders: senders, log: log, now: now, sent: limit.NewCounter(now)}
+func NewPost(queue *jobs.Queue, tenants *tenant.Directory, deliveries *delivery.Log, writer *Writer, senders Senders, log *slog.Logger, now func() time.Time) *Post {
+	p := &Post{queue: queue, tenants: tenants, deliveries: deliveries, writer: writer, senders: senders, log: log, now: now, sent: limit.NewCounter(now)}
 	handle[Notice](p)
 	handle[Text](p)
 	handle[Wake](p)
@@ -107,7 +115,7 @@ func NewPost(queue *jobs.Queue, tenants *tenant.Directory, writer *Writer, sende
 // news is dropped: it tells nothing new, and could be made to flood an inbox.
 // Whoever sends a challenge limits those, and can say so.
 func (p *Post) Send(ctx context.Context, tx *db.Tx, c caller.Caller, n Notice) error {
-	if n.Code == "" && p.sent.Spend(config.Rate{Max: 10, Window: time.Hour}, c.Tenant.ID+" "+string(n.Kind)+" "+n.To) > 0 {
+	if n.Code == "" && n.Kind != Invitation && p.sent.Spend(config.Rate{Max: 10, Window: time.Hour}, c.Tenant.ID+" "+string(n.Kind)+n.Alert+" "+n.To) > 0 {
 		return nil
 	}
 	n.IP, n.Time = c.Address(), p.now()

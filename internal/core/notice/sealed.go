@@ -4,7 +4,10 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"log/slog"
 	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/delivery"
 
 	"github.com/google/uuid"
 
@@ -57,40 +60,56 @@ func enqueue[C content](ctx context.Context, tx *db.Tx, p *Post, t *tenant.Tenan
 var errTooLate = errors.New("its code or prompt has expired")
 
 func handle[C content](p *Post) {
-	jobs.Handle(p.queue, func(ctx context.Context, j job[C]) error {
+	jobs.Handle(p.queue, func(ctx context.Context, j job[C], attempt jobs.Attempt) error {
 		log := p.log.With("kind", j.Kind(), "messageId", j.ID)
-		err := j.deliver(ctx, p)
-		switch {
-		case errors.Is(err, mail.ErrRejected), errors.Is(err, sms.ErrRejected):
-			log.ErrorContext(ctx, "a message was rejected and will not be sent", "error", err)
+		t, c, err := j.open(ctx, p)
+		if errors.Is(err, tenant.ErrNotFound) {
+			return nil
+		}
+		if deadline := c.deadline(); !deadline.IsZero() && !p.now().Before(deadline) {
+			err = errTooLate
+		} else if err == nil {
+			err = c.deliver(ctx, p, t, j.ID)
+		}
+		givenUp := report(ctx, log, err)
+		// A text or a prompt is of no use by the time that anyone could retry it.
+		if n, isMail := any(c).(Notice); isMail && n.To != "" {
+			d := delivery.Delivery{ID: j.ID, Kind: delivery.Mail, What: string(n.Kind), To: n.To}
+			if err := p.deliveries.Note(ctx, t, d, attempt, err, givenUp); err != nil {
+				log.WarnContext(ctx, "the outcome of a message could not be recorded", "error", err)
+			}
+		}
+		if givenUp {
 			return jobs.GiveUp(err)
-		case errors.Is(err, push.ErrRejected), errors.Is(err, errTooLate):
-			log.WarnContext(ctx, "a message will not be sent", "error", err)
-			return jobs.GiveUp(err)
-		case err != nil:
-			log.WarnContext(ctx, "a message could not be sent and will be tried again", "error", err)
-		default:
-			log.DebugContext(ctx, "message sent")
 		}
 		return err
 	})
 }
 
-func (j job[C]) deliver(ctx context.Context, p *Post) error {
-	t, err := p.tenants.ByID(j.TenantID)
-	if err != nil {
-		return err
+// report logs the outcome of an attempt, and reports whether it is to be the last.
+func report(ctx context.Context, log *slog.Logger, err error) (givenUp bool) {
+	switch {
+	case errors.Is(err, mail.ErrRejected), errors.Is(err, sms.ErrRejected):
+		log.ErrorContext(ctx, "a message was rejected and will not be sent", "error", err)
+		return true
+	case errors.Is(err, push.ErrRejected), errors.Is(err, errTooLate):
+		log.WarnContext(ctx, "a message will not be sent", "error", err)
+		return true
+	case err != nil:
+		log.WarnContext(ctx, "a message could not be sent and will be tried again", "error", err)
+	default:
+		log.DebugContext(ctx, "message sent")
+	}
+	return false
+}
+
+func (j job[C]) open(ctx context.Context, p *Post) (t *tenant.Tenant, c C, err error) {
+	if t, err = p.tenants.ByID(ctx, j.TenantID); err != nil {
+		return nil, c, err
 	}
 	plain, err := t.Keys.Open(j.Sealed, j.place())
-	if err != nil {
-		return err
+	if err == nil {
+		err = json.Unmarshal(plain, &c)
 	}
-	var c C
-	if err := json.Unmarshal(plain, &c); err != nil {
-		return err
-	}
-	if deadline := c.deadline(); !deadline.IsZero() && !p.now().Before(deadline) {
-		return errTooLate
-	}
-	return c.deliver(ctx, p, t, j.ID)
+	return t, c, err
 }

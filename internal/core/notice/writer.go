@@ -4,8 +4,11 @@ import (
 	"embed"
 	"errors"
 	htmltemplate "html/template"
+	netmail "net/mail"
 	"strings"
 	texttemplate "text/template"
+
+	"github.com/doorward-auth/doorward/internal/infra/config"
 
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/mail"
@@ -45,7 +48,18 @@ func (w *Writer) Write(t *tenant.Tenant, n Notice) (mail.Message, error) {
 	}
 	var html, plain strings.Builder
 	err = errors.Join(w.html.Execute(&html, l), w.plain.Execute(&plain, l))
-	return mail.Message{To: n.To, Subject: l.Subject, Text: plain.String(), HTML: html.String(), Link: l.Link}, err
+	return mail.Message{From: sender(t), To: n.To, Subject: l.Subject, Text: plain.String(), HTML: html.String(), Link: l.Link}, err
+}
+
+// sender returns what sets a tenant's mail apart from the installation's.
+func sender(t *tenant.Tenant) netmail.Address {
+	if from, err := config.ParseSender(t.MailFrom); err == nil {
+		return from
+	}
+	if t.IsDefault() {
+		return netmail.Address{}
+	}
+	return netmail.Address{Name: t.Name}
 }
 
 func (w *Writer) compose(t *tenant.Tenant, n Notice) (letter, error) {
@@ -75,6 +89,9 @@ func (w *Writer) compose(t *tenant.Tenant, n Notice) (letter, error) {
 	case n.Code != "":
 		l.CodeHint = say("code_alone")
 	}
+	if n.Alert != "" {
+		l.Facts = []string{say("alert." + n.Alert)}
+	}
 	if n.Device != "" {
 		l.Facts = []string{say("fact.device")}
 	}
@@ -97,6 +114,10 @@ func (k Kind) page() string {
 		return "/verify-email"
 	case ResetPassword:
 		return "/reset-password"
+	case Invitation:
+		return "/invitation"
+	case SecurityAlert:
+		return "/admin/audit?alerts=true"
 	case SignInLink:
 		return "/login/email"
 	case NewDevice, UnusualSignIn:

@@ -31,15 +31,22 @@ var (
 	WrongPassword      = &Error{Class: NotAllowed, Code: "wrong_password", Detail: "The current password is not correct.", Field: "currentPassword"}
 	Reauthenticate     = &Error{Class: NotAllowed, Code: "reauthentication_required", Detail: "Sign in again first or, for an account without a second factor, send currentPassword.", Field: "currentPassword"}
 	Forbidden          = &Error{Class: NotAllowed, Code: "forbidden", Detail: "Only administrators can do this."}
+	AdminScopeRequired = &Error{Class: NotAllowed, Code: "admin_scope_required", Detail: `This takes the console, an API key, or a sign-in with "scope": "admin".`}
+	InsufficientScope  = &Error{Class: NotAllowed, Code: "insufficient_scope", Detail: "The API key lacks the scope for this."}
+	TenantSuspended    = &Error{Class: NotAllowed, Code: "tenant_suspended", Detail: "This tenant is suspended."}
 	CrossOrigin        = &Error{Class: NotAllowed, Code: "cross_origin", Detail: "The request came from a web page whose origin is not in CORS_ORIGINS."}
 	MethodUnavailable  = &Error{Class: NotAllowed, Code: "method_unavailable", Detail: "That way to sign in is not set up for this user, or on this server."}
 
-	NotFound         = &Error{Class: Missing, Code: "not_found", Detail: "There is no such route, user, session or factor."}
+	NotFound         = &Error{Class: Missing, Code: "not_found", Detail: "There is no such route or tenant, or the tenant has nothing with that id."}
 	MethodNotAllowed = &Error{Class: WrongMethod, Code: "method_not_allowed", Detail: "This route does not take that method."}
 	RequestTimeout   = &Error{Class: TooSlow, Code: "request_timeout", Detail: "The request body did not arrive in time."}
 
 	EmailTaken     = &Error{Class: Conflicting, Code: "email_taken", Detail: "An account with this email address exists already.", Field: "email"}
 	UsernameTaken  = &Error{Class: Conflicting, Code: "username_taken", Detail: "This username is taken.", Field: "username"}
+	SlugTaken      = &Error{Class: Conflicting, Code: "slug_taken", Detail: "A tenant has this slug already.", Field: "slug"}
+	HostTaken      = &Error{Class: Conflicting, Code: "host_taken", Detail: "A tenant has this host name already.", Field: "host"}
+	RoleInUse      = &Error{Class: Conflicting, Code: "role_in_use", Detail: "Users have this role. Take it from them first."}
+	TooManyItems   = &Error{Class: Conflicting, Code: "too_many_items", Detail: "The tenant has as many roles, webhooks or keys as it can have. Remove one first."}
 	LastAdmin      = &Error{Class: Conflicting, Code: "last_admin", Detail: "This is the last administrator. Make another one first."}
 	LastFactor     = &Error{Class: Conflicting, Code: "last_factor", Detail: "This account must have a second factor. Add another first."}
 	LastWayIn      = &Error{Class: Conflicting, Code: "last_sign_in_method", Detail: "This is the only way to sign in. Set a password or add another passkey first."}
@@ -62,8 +69,9 @@ func Catalogue() []*Error {
 		InvalidCredentials, Unauthenticated, InvalidToken, TokenReused,
 		InvalidChallenge, InvalidCode, InvalidPasskey, InvalidProof, WrongNumber, PushDenied,
 		CaptchaRequired, EmailNotVerified, AccountDisabled, RegistrationClosed, SetupRequired,
-		WrongPassword, Reauthenticate, Forbidden, CrossOrigin, MethodUnavailable,
-		NotFound, MethodNotAllowed, RequestTimeout, EmailTaken, UsernameTaken, LastAdmin, LastFactor, LastWayIn, TooManyFactors,
+		WrongPassword, Reauthenticate, Forbidden, AdminScopeRequired, InsufficientScope, TenantSuspended, CrossOrigin, MethodUnavailable,
+		NotFound, MethodNotAllowed, RequestTimeout, EmailTaken, UsernameTaken, SlugTaken, HostTaken, RoleInUse, TooManyItems,
+		LastAdmin, LastFactor, LastWayIn, TooManyFactors,
 		BodyTooLarge, AccountLocked, CodesLocked, RateLimited, Internal, Busy, Unavailable,
 	}
 }

@@ -2,6 +2,7 @@ package refusal
 
 import (
 	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -25,4 +26,15 @@ func RequireText(field, value string, limit int) error {
 		return Invalid(field, "is required")
 	}
 	return CheckText(field, value, limit)
+}
+
+// CheckLine is CheckText for a field that is shown on one line.
+func CheckLine(field, value string, limit int) error {
+	if err := CheckText(field, value, limit); err != nil {
+		return err
+	}
+	if strings.ContainsFunc(value, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp) }) {
+		return Invalid(field, "cannot contain line breaks or control characters")
+	}
+	return nil
 }

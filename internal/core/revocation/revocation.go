@@ -14,7 +14,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
@@ -36,8 +35,13 @@ var ErrStale = fmt.Errorf("%w: the revocation log has not been read for %s", db.
 // Kind is the sort of thing whose tokens an entry revokes.
 type Kind string
 
-// Session entries revoke the tokens of one session.
-const Session Kind = "session"
+// The kinds. Only Session entries stop tokens; by the others, nodes learn that their
+// copy of a tenant, or of the list of host names, is out of date.
+const (
+	Session  Kind = "session"
+	Settings Kind = "settings"
+	Hosts    Kind = "hosts"
+)
 
 // Subject is a thing that access tokens depend on.
 type Subject struct {
@@ -85,6 +89,13 @@ func (l *List) Revoked(s Subject, version int64) (bool, error) {
 		return true, nil
 	}
 	return false, l.staleness()
+}
+
+// MinVersion returns a subject's lowest good version, as far as this node knows.
+func (l *List) MinVersion(s Subject) int64 {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	return l.entries[s].MinVersion
 }
 
 // Fresh returns ErrStale if the list can vouch for no token.
@@ -150,8 +161,8 @@ func (l *List) Poll(ctx context.Context) error {
 }
 
 // Sweep deletes the entries whose tokens have all expired.
-func (l *List) Sweep(ctx context.Context, t *tenant.Tenant) error {
-	return l.db.Sweep(ctx, "revocations", "seq", `tenant_id = $1 AND expires_at < $2`, t.ID, l.now().Add(-margin))
+func (l *List) Sweep(ctx context.Context) error {
+	return l.db.Sweep(ctx, "revocations", "seq", `expires_at < $1`, l.now().Add(-margin))
 }
 
 func (l *List) apply(entries []Entry) {

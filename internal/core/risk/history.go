@@ -74,3 +74,8 @@ func (s *Service) learn(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *use
 func Forget(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string, since time.Time) error {
 	return tx.Exec(ctx, `DELETE FROM sign_in_history WHERE tenant_id = $1 AND user_id = $2 AND since >= $3`, t.ID, userID, since)
 }
+
+// Countries returns those that a user has signed in from.
+func Countries(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string) ([]string, error) {
+	return db.All(ctx, r, db.Text, `SELECT value FROM sign_in_history WHERE tenant_id = $1 AND user_id = $2 AND kind = 'country' ORDER BY value`, t.ID, userID)
+}

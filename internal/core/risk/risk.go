@@ -100,10 +100,12 @@ func (s *Service) Assess(ctx context.Context, tx *db.Tx, c caller.Caller, u *use
 		return Assessment{Outcome: Allow}, err
 	}
 	a := Assessment{Outcome: outcome(signals, facts), Signals: signals}
+	// A new device alone is an everyday thing.
+	high := a.Outcome == StepUp && (len(signals) > 1 || signals[0] == ImpossibleTravel)
 	if a.Outcome == StepUp && mode != config.RiskEnforce {
 		a.Outcome = Notify
 	}
-	return a, s.audit.Record(ctx, tx, c, audit.Event{Type: audit.RiskDetected, UserID: u.ID, Reason: string(a.Outcome), Detail: strings.Join(signals, ", ")})
+	return a, s.audit.Record(ctx, tx, c, audit.Event{Type: audit.RiskDetected, UserID: u.ID, Reason: string(a.Outcome), Detail: strings.Join(signals, ", "), Alert: high})
 }
 
 func (s *Service) signals(ctx context.Context, r db.Reader, c caller.Caller, u *user.User, facts Facts) (signals []string, err error) {

@@ -73,3 +73,9 @@ func (s *Service) FlushActivity(ctx context.Context) error {
 	a.sent = pending
 	return nil
 }
+
+// ActiveSince reports whether a user has a session that was used after that time.
+func ActiveSince(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string, since time.Time) (active bool, err error) {
+	err = r.Get(ctx, `SELECT EXISTS (SELECT 1 FROM sessions WHERE user_id = $2 AND tenant_id = $1 AND last_active >= $3)`, t.ID, userID, since).Scan(&active)
+	return active, err
+}

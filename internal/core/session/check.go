@@ -16,6 +16,8 @@ import (
 type Credential struct {
 	AccessToken string
 	Cookie      string
+	// Foreign says that a page at another origin sent the request.
+	Foreign bool
 }
 
 // Identity is whom a credential speaks for. It is enough for reading one's own
@@ -33,6 +35,9 @@ type Principal struct {
 	SignedInAt time.Time
 	// Methods are those of the amr claim.
 	Methods []string
+	// Wide says that no application can have come by this credential in the ordinary way:
+	// it is from a sign-in with the admin scope, or a cookie that Doorward's own pages sent.
+	Wide bool
 }
 
 // Identity returns whom the principal's credential speaks for.
@@ -75,7 +80,8 @@ func (s *Service) Confirm(ctx context.Context, t *tenant.Tenant, c Credential) (
 	if err != nil {
 		return Principal{}, &TokenError{UserID: id.UserID, Err: err}
 	}
-	return Principal{User: u, SessionID: sess.id, SignedInAt: sess.createdAt, Methods: sess.methods}, nil
+	wide := sess.scope == user.RoleAdmin || c.AccessToken == "" && !c.Foreign
+	return Principal{User: u, SessionID: sess.id, SignedInAt: sess.createdAt, Methods: sess.methods, Wide: wide}, nil
 }
 
 // Hold locks a principal's user for tx and returns them afresh, if the session

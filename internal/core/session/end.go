@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/challenge"
@@ -40,7 +42,7 @@ func (s *Service) Logout(ctx context.Context, c caller.Caller, claims ...Claim) 
 		if err != nil || len(ended.SessionIDs) > 0 {
 			return ended, err
 		}
-		if claim != (Claim{}) {
+		if claim.AccessToken+claim.Cookie+claim.RefreshToken != "" {
 			token, _ := parseAccess(c.Tenant, claim.AccessToken, time.Time{})
 			refused, meant = refusal.InvalidToken, token.SessionID
 		}
@@ -89,15 +91,23 @@ func (s *Service) Revoke(ctx context.Context, c caller.Caller, p Principal, sess
 		if _, err := s.Hold(ctx, tx, c.Tenant, p); err != nil {
 			return err
 		}
-		found, err := s.endOne(ctx, tx, c.Tenant, p.User.ID, sessionID)
-		if err != nil || !found {
-			return cmp.Or(err, error(refusal.NotFound.Saying("You have no such session.")))
-		}
-		if err := cancelMove(ctx, tx, c.Tenant, p.User.ID); err != nil {
+		if err := s.End(ctx, tx, c.Tenant, p.User.ID, sessionID); err != nil {
 			return err
 		}
 		return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.SessionRevoked, UserID: p.User.ID, SessionID: sessionID})
 	})
+}
+
+// End ends one of a locked user's sessions.
+func (s *Service) End(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID, sessionID string) error {
+	missing := refusal.NotFound.Saying("The user has no such session.")
+	if uuid.Validate(sessionID) != nil {
+		return missing
+	}
+	if found, err := s.endOne(ctx, tx, t, userID, sessionID); err != nil || !found {
+		return cmp.Or(err, error(missing))
+	}
+	return cancelMove(ctx, tx, t, userID)
 }
 
 // cancelMove withdraws a change of address, which a session that is ended for fear

@@ -138,5 +138,5 @@ func (s *Service) endReplayed(ctx context.Context, tx *db.Tx, c caller.Caller, u
 	if err := s.post.Send(ctx, tx, c, notice.Notice{Kind: notice.TokenReplayed, To: u.Email}); err != nil {
 		return err
 	}
-	return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.TokenReplayed, UserID: u.ID, SessionID: sess.id, Reason: refusal.TokenReused.Code})
+	return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.TokenReplayed, UserID: u.ID, SessionID: sess.id, Reason: refusal.TokenReused.Code, Alert: true})
 }

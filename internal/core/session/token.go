@@ -3,6 +3,7 @@ package session
 import (
 	"encoding/base64"
 	"encoding/json"
+	"slices"
 	"strings"
 	"time"
 
@@ -154,19 +155,23 @@ func verify[Claims any](token, kind string, accepted ...keys.SigningKey) (claims
 	if len(token) > maxToken || !canonical(token) {
 		return claims, false
 	}
-	for _, key := range accepted {
-		signed, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{key.Algorithm})
-		if err != nil {
-			continue
-		}
-		header := signed.Signatures[0].Protected
-		if header.KeyID != key.ID || header.ExtraHeaders[jose.HeaderType] != kind {
-			continue
-		}
-		payload, err := signed.Verify(key.Public)
-		ok = err == nil && json.Unmarshal(payload, &claims) == nil
-		break
+	algorithms := make([]jose.SignatureAlgorithm, len(accepted))
+	for i, key := range accepted {
+		algorithms[i] = key.Algorithm
 	}
+	signed, err := jose.ParseSignedCompact(token, algorithms)
+	if err != nil {
+		return claims, false
+	}
+	header := signed.Signatures[0].Protected
+	i := slices.IndexFunc(accepted, func(key keys.SigningKey) bool {
+		return key.ID == header.KeyID && string(key.Algorithm) == header.Algorithm
+	})
+	if i < 0 || header.ExtraHeaders[jose.HeaderType] != kind {
+		return claims, false
+	}
+	payload, err := signed.Verify(accepted[i].Public)
+	ok = err == nil && json.Unmarshal(payload, &claims) == nil
 	return claims, ok
 }
 

@@ -12,17 +12,48 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/keys"
 )
 
+// DefaultSlug names the tenant at the public URL, whose administrators manage all.
+const DefaultSlug = "default"
+
 // Tenant is one organisation. It is shared between requests and never changed.
 type Tenant struct {
 	ID   string
 	Slug string
 	Name string
+	// Host is empty for a tenant that lives at or below the public URL.
+	Host string
 	// Base is where the tenant is reached, without a trailing slash.
-	Base   *url.URL
-	Policy config.Policy
-	Keys   *keys.Ring
+	Base      *url.URL
+	Suspended bool
+	CreatedAt time.Time
+	// Color is #rrggbb. It, LogoHash and MailFrom are empty unless the tenant has its own.
+	Color, LogoHash, MailFrom string
+
+	// Policy is what comes of Overrides and the installation's settings.
+	Policy    config.Policy
+	Overrides config.Overrides
+	Keys      *keys.Ring
 	// Shared signs access tokens in place of Keys, if the operator asked for that.
 	Shared *keys.SigningKey
+	// Watched says that the tenant has webhooks.
+	Watched bool
+
+	version int64
+	readAt  time.Time
+}
+
+// IsDefault reports whether this is the default tenant.
+func (t *Tenant) IsDefault() bool { return t.Slug == DefaultSlug }
+
+// Below returns the tenant's address at the public URL, where it can be reached even
+// if it has a host of its own.
+func (t *Tenant) Below(public *url.URL) *url.URL {
+	if t.IsDefault() {
+		return public
+	}
+	below := *public
+	below.Path, below.RawPath = public.Path+"/t/"+t.Slug, public.EscapedPath()+"/t/"+t.Slug
+	return &below
 }
 
 // Issuer is the tenant's name in tokens.

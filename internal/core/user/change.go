@@ -32,9 +32,9 @@ func (u *User) Save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 	}
 	return tx.Exec(ctx, `
 		UPDATE users SET email = $3, email_verified = $4, username = $5, username_key = $6, name = $7, name_key = $8, disabled = $9,
-			self_registered = $10
+			self_registered = $10, enabled_at = $11
 		WHERE tenant_id = $1 AND id = $2`,
-		t.ID, u.ID, u.Email, u.EmailVerified, u.Username, Normalize(u.Username), u.Name, Normalize(u.Name), u.Disabled, u.SelfRegistered)
+		t.ID, u.ID, u.Email, u.EmailVerified, u.Username, Normalize(u.Username), u.Name, Normalize(u.Name), u.Disabled, u.SelfRegistered, u.EnabledAt)
 }
 
 // CheckFree refuses an address or a username that another user has, and keeps
@@ -76,6 +76,11 @@ func (u *User) SetRoles(ctx context.Context, tx *db.Tx, t *tenant.Tenant, roles 
 	for _, role := range roles {
 		if role == RoleUser {
 			continue
+		}
+		if role != RoleAdmin {
+			if _, err := define(ctx, tx, t, role); err != nil {
+				return err
+			}
 		}
 		if err := tx.Exec(ctx, `INSERT INTO user_roles (tenant_id, user_id, role) VALUES ($1, $2, $3)`, t.ID, u.ID, role); err != nil {
 			return err

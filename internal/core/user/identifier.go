@@ -103,13 +103,7 @@ func ParseUsername(input, email string) (string, error) {
 // ParseName returns a display name, which may be any one line of text.
 func ParseName(input string) (string, error) {
 	name := strings.TrimSpace(input)
-	if err := refusal.CheckText("name", name, MaxName); err != nil {
-		return "", err
-	}
-	if strings.ContainsFunc(name, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp) }) {
-		return "", refusal.Invalid("name", "cannot contain line breaks or control characters")
-	}
-	return name, nil
+	return name, refusal.CheckLine("name", name, MaxName)
 }
 
 // ParseRoles returns a set of roles, sorted, with RoleUser among them.

@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/doorward-auth/doorward/internal/core/paging"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/db"
@@ -42,8 +41,10 @@ type User struct {
 	// PasswordVersion rises with each new password, but not with a rehash.
 	PasswordVersion int64
 	CreatedAt       time.Time
-	LastLoginAt     time.Time
-	LastLoginIP     string
+	// EnabledAt is when an administrator last enabled the account.
+	EnabledAt   time.Time
+	LastLoginAt time.Time
+	LastLoginIP string
 
 	sealedPassword []byte
 }
@@ -64,7 +65,7 @@ func (u *User) CanSignIn(t *tenant.Tenant) error {
 
 const selectUsers = `
 	SELECT id, email, email_verified, username, name, disabled, mfa_enabled, self_registered, password_sealed, password_version,
-		created_at, last_login_at, last_login_ip,
+		created_at, enabled_at, last_login_at, last_login_ip,
 		COALESCE((SELECT string_agg(role, ' ') FROM user_roles WHERE user_id = users.id), '')
 	FROM users`
 
@@ -72,7 +73,7 @@ func scan(row db.Row) (*User, error) {
 	var u User
 	var roles string
 	err := row.Scan(&u.ID, &u.Email, &u.EmailVerified, &u.Username, &u.Name, &u.Disabled, &u.MFAEnabled, &u.SelfRegistered,
-		&u.sealedPassword, &u.PasswordVersion, &u.CreatedAt, &u.LastLoginAt, &u.LastLoginIP, &roles)
+		&u.sealedPassword, &u.PasswordVersion, &u.CreatedAt, &u.EnabledAt, &u.LastLoginAt, &u.LastLoginIP, &roles)
 	if errors.Is(err, db.ErrNoRows) {
 		return nil, ErrNotFound
 	}
@@ -105,48 +106,4 @@ func Lock(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id string) (*User, e
 		return nil, err
 	}
 	return ByID(ctx, tx, t, id)
-}
-
-// Query selects users. Search matches the start of an address, username or name.
-type Query struct {
-	Search string
-	paging.Request
-}
-
-// List returns a page of a tenant's users, newest first.
-func List(ctx context.Context, r db.Reader, t *tenant.Tenant, q Query) (paging.Page[*User], error) {
-	if err := refusal.CheckText("search", q.Search, MaxEmail); err != nil {
-		return paging.Page[*User]{}, err
-	}
-	var filter db.Filter
-	filter.And("tenant_id = %s", t.ID)
-	if from := Normalize(q.Search); from != "" {
-		// Ranges use the indexes on both databases, and give % and _ no meaning.
-		filter.And("email BETWEEN %[1]s AND %[2]s OR username_key BETWEEN %[1]s AND %[2]s OR name_key BETWEEN %[1]s AND %[2]s",
-			from, from+"\U0010FFFF")
-	}
-	return paging.List[*User, string]{
-		Select: selectUsers, TimeColumn: "created_at", KeyColumn: "id", Scan: scan,
-		Position: func(u *User) (time.Time, string) { return u.CreatedAt, u.ID },
-	}.Page(ctx, r, filter, q.Request)
-}
-
-// Walk visits up to limit users, oldest first, after skipping some. It reads in
-// batches, so a slow visit holds no connection.
-func Walk(ctx context.Context, r db.Reader, t *tenant.Tenant, skip, limit int, visit func(*User) error) error {
-	for last := new(User); limit > 0; skip = 0 {
-		batch, err := db.All(ctx, r, scan,
-			selectUsers+` WHERE tenant_id = $1 AND (created_at, id) > ($2, $3) ORDER BY created_at, id LIMIT $4 OFFSET $5`,
-			t.ID, last.CreatedAt, last.ID, min(limit, paging.MaxLimit), skip)
-		if err != nil || len(batch) == 0 {
-			return err
-		}
-		for _, last = range batch {
-			if err := visit(last); err != nil {
-				return err
-			}
-		}
-		limit -= len(batch)
-	}
-	return nil
 }

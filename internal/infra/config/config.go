@@ -62,6 +62,8 @@ type Config struct {
 	Policy Policy
 
 	publicURLDefaulted bool
+	// environment has the values that were given for the policy.
+	environment source
 }
 
 // SetPort tells c which port the server got, which with port 0 in LISTEN_ADDR
@@ -93,6 +95,7 @@ func (c *Config) MailDomain() string {
 
 // Policy holds the rules that can differ from tenant to tenant.
 type Policy struct {
+	Preset Preset
 	// CORSOrigins are written as browsers write the Origin header.
 	CORSOrigins []string
 
@@ -100,6 +103,9 @@ type Policy struct {
 	RegistrationConceal      bool
 	RequireEmailVerification bool
 
+	// UnusedLimit is zero when no account is disabled for lack of use.
+	UnusedLimit   time.Duration
+	SecurityEmail string
 	// EmailSignIn lets a mailed link or code stand in for the password.
 	EmailSignIn bool
 	Risk        RiskMode
@@ -113,6 +119,7 @@ type Policy struct {
 
 	AuditRetention        time.Duration
 	AuditRefreshRetention time.Duration
+	AuditEraseOnDelete    bool
 }
 
 // SessionPolicy says how long sessions and their tokens live.
@@ -179,6 +186,8 @@ type Limits struct {
 	// These three limit text messages, and Prompts a user's push prompts and mailed codes.
 	SMSUser, SMSNumber, SMSTenant Rate
 	Prompts                       Rate
+	// Invitations limits the links that a tenant's administrators have mailed.
+	Invitations Rate
 	// Changes limits what a user does to their own account.
 	Changes Rate
 }

@@ -56,6 +56,7 @@ func contains(t *testing.T, message string, parts ...string) {
 
 func TestNoSettingsGiveTheDefaults(t *testing.T) {
 	equal(t, mustParse(t, nil), &Config{
+		environment:         source{},
 		ListenAddr:          "127.0.0.1:8000",
 		PublicURL:           &url.URL{Scheme: "http", Host: "localhost:8000"},
 		publicURLDefaulted:  true,
@@ -68,6 +69,7 @@ func TestNoSettingsGiveTheDefaults(t *testing.T) {
 		FormAPIEnabled:      true,
 		LogLevel:            slog.LevelInfo,
 		Policy: Policy{
+			Preset: PresetDefault, AuditEraseOnDelete: true,
 			RegistrationOpen:         true,
 			RequireEmailVerification: true,
 			Risk:                     RiskNotify,
@@ -81,7 +83,8 @@ func TestNoSettingsGiveTheDefaults(t *testing.T) {
 			},
 			Lockout: LockoutPolicy{CaptchaAfter: 3, Attempts: 5, Duration: 15 * time.Minute},
 			Limits: Limits{
-				Login: Rate{5, 15 * time.Minute}, LoginIP: Rate{100, 15 * time.Minute},
+				Invitations: Rate{500, time.Hour},
+				Login:       Rate{5, 15 * time.Minute}, LoginIP: Rate{100, 15 * time.Minute},
 				Register: Rate{3, time.Hour}, FormRegister: Rate{10, time.Hour},
 				Refresh: Rate{10, 15 * time.Minute}, RefreshSession: Rate{60, time.Minute},
 				Reset: Rate{3, time.Hour}, ResetIP: Rate{100, time.Hour},

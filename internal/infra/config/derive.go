@@ -35,10 +35,14 @@ func (d *draft) derive() {
 	if d.debug {
 		d.LogLevel = slog.LevelDebug
 	}
+	d.derivePolicy()
+	d.deriveProviders()
+}
+
+func (d *draft) derivePolicy() {
 	d.Policy.AuditRefreshRetention = min(d.Policy.AuditRefreshRetention, d.Policy.AuditRetention)
 	d.deriveSessions()
 	d.deriveLimits()
-	d.deriveProviders()
 	d.derivePasskeys()
 }
 
@@ -61,6 +65,7 @@ func (d *draft) deriveLimits() {
 	}
 	limits.LoginIP.Window = limits.Login.Window
 	limits.ResetIP.Window = limits.Reset.Window
+	limits.Invitations.Window = limits.Reset.Window
 	limits.SMSNumber.Window = limits.SMSUser.Window
 	limits.SMSTenant.Window = limits.SMSUser.Window
 	limits.RefreshSession = Rate{Max: 60, Window: time.Minute}

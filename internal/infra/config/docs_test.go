@@ -61,6 +61,7 @@ func row(s setting) string {
 	if s.secret {
 		name += " †"
 	}
+	name += map[owner]string{tenantAdmins: " ‡", operator: " §"}[s.owner]
 	if s.fallback != "" {
 		fallback = "`" + s.fallback + "`"
 	}

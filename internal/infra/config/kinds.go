@@ -21,6 +21,32 @@ type kind struct {
 	parse func(text string) error
 	// verbatim keeps the spaces around a value.
 	verbatim bool
+	shape    Shape
+	// options are the values of a Choice.
+	options []string
+}
+
+func (k kind) as(shape Shape, options ...string) kind {
+	k.shape, k.options = shape, options
+	return k
+}
+
+// spell returns the one spelling of a value that parse accepts.
+func (k kind) spell(text string) string {
+	switch k.shape {
+	case Flag:
+		on, _ := parseBool(text)
+		return strconv.FormatBool(on)
+	case Number:
+		n, _ := strconv.ParseFloat(text, 64)
+		return strconv.FormatFloat(n, 'f', -1, 64)
+	case Choice:
+		return chosen(k.options, text)
+	case List:
+		return strings.Join(entriesOf(text), ",")
+	default:
+		return text
+	}
 }
 
 // parsed is the kind whose values come from parse.
@@ -70,7 +96,7 @@ func apiKey(field *string) kind {
 }
 
 func boolean(field *bool) kind {
-	return checked(field, "`true` or `false`", parseBool)
+	return checked(field, "`true` or `false`", parseBool).as(Flag)
 }
 
 func parseBool(text string) (on, ok bool) {
@@ -92,17 +118,21 @@ func choice[T any](field *T, options map[string]T) kind {
 	accepts := "`" + strings.Join(names[:last], "`, `") + "` or `" + names[last] + "`"
 
 	return checked(field, accepts, func(text string) (T, bool) {
-		if on, ok := parseBool(text); ok && !on {
-			text = "off"
+		option, ok := options[chosen(names, text)]
+		return option, ok
+	}).as(Choice, names...)
+}
+
+func chosen(names []string, text string) string {
+	if on, ok := parseBool(text); ok && !on {
+		text = "off"
+	}
+	for _, name := range names {
+		if strings.EqualFold(name, strings.ReplaceAll(text, "_", "-")) {
+			return name
 		}
-		for name, option := range options {
-			if strings.EqualFold(name, strings.ReplaceAll(text, "_", "-")) {
-				return option, true
-			}
-		}
-		var none T
-		return none, false
-	})
+	}
+	return ""
 }
 
 // oneOf is a choice whose options stand for themselves.
@@ -118,7 +148,7 @@ func number(field *int, least, most int) kind {
 	return checked(field, fmt.Sprintf("a whole number from %d to %d", least, most), func(text string) (int, bool) {
 		n, err := strconv.Atoi(text)
 		return n, err == nil && n >= least && n <= most
-	})
+	}).as(Number)
 }
 
 // A unit is what a time is counted in.
@@ -154,7 +184,7 @@ func lifetime(field *time.Duration, u unit, most int) kind {
 	return checked(field, lifetimeRange(u, most), func(text string) (time.Duration, bool) {
 		d, ok := u.parse(text, most)
 		return d, ok && d >= time.Second
-	})
+	}).as(Number)
 }
 
 // lifetimeOrOff is a lifetime that 0 turns off.
@@ -162,7 +192,7 @@ func lifetimeOrOff(field *time.Duration, u unit, most int) kind {
 	return checked(field, "0, or "+lifetimeRange(u, most), func(text string) (time.Duration, bool) {
 		d, ok := u.parse(text, most)
 		return d, ok && (d == 0 || d >= time.Second)
-	})
+	}).as(Number)
 }
 
 func lifetimeRange(u unit, most int) string {
@@ -173,7 +203,7 @@ func lifetimeRange(u unit, most int) string {
 func delay(field *time.Duration, u unit, most int) kind {
 	return checked(field, fmt.Sprintf("a number of %s from 0 to %d", u.name, most), func(text string) (time.Duration, bool) {
 		return u.parse(text, most)
-	})
+	}).as(Number)
 }
 
 func attempts(field *Rate) kind {
@@ -188,16 +218,9 @@ func window(field *Rate) kind {
 // works too, which is how Python services write such settings.
 func list[T any](field *[]T, accepts string, parse func(string) (T, error)) kind {
 	return parsed(field, accepts, func(text string) ([]T, error) {
-		if strings.HasPrefix(text, "[") && strings.HasSuffix(text, "]") {
-			text = text[1 : len(text)-1]
-		}
-		entries := strings.FieldsFunc(text, func(r rune) bool {
-			return strings.ContainsRune(`,"'`, r) || unicode.IsSpace(r)
-		})
-
 		var all []T
 		var faults []string
-		for i, entry := range entries {
+		for i, entry := range entriesOf(text) {
 			v, err := parse(entry)
 			if err != nil {
 				faults = append(faults, fmt.Sprintf("entry %d %s", i+1, err))
@@ -208,5 +231,14 @@ func list[T any](field *[]T, accepts string, parse func(string) (T, error)) kind
 			return nil, errors.New(strings.Join(faults, "; "))
 		}
 		return all, nil
+	}).as(List)
+}
+
+func entriesOf(text string) []string {
+	if strings.HasPrefix(text, "[") && strings.HasSuffix(text, "]") {
+		text = text[1 : len(text)-1]
+	}
+	return strings.FieldsFunc(text, func(r rune) bool {
+		return strings.ContainsRune(`,"'`, r) || unicode.IsSpace(r)
 	})
 }

@@ -58,13 +58,15 @@ type value struct {
 	text string
 	// origin is a file and line, or empty for the environment.
 	origin string
+	// from is empty for the environment, until the value is kept for tenants.
+	from Source
 	// err is set when the line could not be read. It matters only if the
 	// value is used: the line may be another program's, or overridden.
 	err error
 }
 
 func (v value) isSet() bool {
-	return v.err != nil || trim(v.text) != ""
+	return v.err != nil || trim(v.text) != "" || v.from == FromTenant
 }
 
 // A draft is a Config being filled in.
@@ -82,8 +84,13 @@ type draft struct {
 func build(sources ...source) (*Config, error) {
 	d := &draft{given: map[string]value{}, problems: map[string]error{}}
 	settings := d.settings()
+	preset, _ := presetIn(sources...)
+	d.environment, sources = source{}, append(sources, preset.values())
 	for _, s := range settings {
 		d.read(s, sources)
+		if v, given := d.given[s.name]; given && s.owner != nobody && v.from != FromPreset {
+			d.environment[s.name] = value{text: v.text, from: FromEnvironment}
+		}
 	}
 	d.derive()
 	d.checkCombinations()
@@ -109,7 +116,7 @@ func (d *draft) read(s setting, sources []source) {
 		if v := src.lookup(s); v.isSet() {
 			d.given[s.name] = v
 			d.refuse(s.name, v.err)
-			if v.err == nil {
+			if v.err == nil && v.text != "" {
 				d.refuse(s.name, s.kind.parse(s.clean(v.text)))
 			}
 			return

@@ -19,6 +19,8 @@ import (
 // base64url without padding.
 const androidOrigin = "android:apk-key-hash:"
 
+const rpIDSetting = "PASSKEY_RP_ID"
+
 var (
 	androidPackage = regexp.MustCompile(`^[A-Za-z]\w*(\.[A-Za-z]\w*)+$`)
 	appleApp       = regexp.MustCompile(`^[A-Z0-9]{10}(\.[A-Za-z0-9-]+)+$`)
@@ -111,8 +113,8 @@ func (d *draft) checkRPID() {
 	}
 	suffix, _ := publicsuffix.PublicSuffix(host)
 	if _, err := netip.ParseAddr(host); err == nil || !strings.HasSuffix(host, "."+id) {
-		d.refuse("PASSKEY_RP_ID", errors.New("must be the host of PUBLIC_URL, or a parent domain of it"))
+		d.refuse(rpIDSetting, errors.New("must be the host of PUBLIC_URL, or a parent domain of it"))
 	} else if len(id) <= len(suffix) {
-		d.refuse("PASSKEY_RP_ID", errors.New("is a public suffix, which unrelated sites share and browsers refuse"))
+		d.refuse(rpIDSetting, errors.New("is a public suffix, which unrelated sites share and browsers refuse"))
 	}
 }

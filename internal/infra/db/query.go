@@ -81,6 +81,12 @@ func All[T any](ctx context.Context, r Reader, scan func(Row) (T, error), query 
 	return all, nil
 }
 
+// Text scans a row of one text, for All.
+func Text(row Row) (text string, err error) {
+	err = row.Scan(&text)
+	return text, err
+}
+
 // Filter builds a WHERE clause whose conditions are known only at run time.
 type Filter struct {
 	Where string
@@ -104,16 +110,20 @@ func (f *Filter) And(condition string, args ...any) {
 func stored(args []any) []any {
 	out := make([]any, len(args))
 	for i, arg := range args {
-		switch t, isTime := arg.(time.Time); {
-		case !isTime:
-			out[i] = arg
-		case t.IsZero():
-			out[i] = int64(0)
-		default:
-			out[i] = t.UnixMilli()
+		out[i] = arg
+		if t, isTime := arg.(time.Time); isTime {
+			out[i] = Millis(t)
 		}
 	}
 	return out
+}
+
+// Millis returns a time as it is stored.
+func Millis(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return t.UnixMilli()
 }
 
 type millis time.Time

@@ -4,7 +4,9 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"hash/fnv"
+	"strings"
 )
 
 // Tx is a writing transaction. On PostgreSQL it is READ COMMITTED: a check and
@@ -103,6 +105,16 @@ func (t *Tx) SkipLocked() string {
 		return ""
 	}
 	return " FOR UPDATE SKIP LOCKED"
+}
+
+// Among returns the condition that column is one of some numbers, and the argument for
+// its parameter. The statement is the same for any count of them, so it is prepared once.
+func (t *Tx) Among(column, parameter string, numbers []int64) (condition, arg string) {
+	list := strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers), "[]"), " ", ",")
+	if t.sqlite {
+		return column + " IN (SELECT value FROM json_each(" + parameter + "))", "[" + list + "]"
+	}
+	return column + " = ANY(CAST(CAST(" + parameter + " AS TEXT) AS BIGINT[]))", "{" + list + "}"
 }
 
 // BeforeCommit runs fn as the transaction's last step.

@@ -6,6 +6,7 @@ package jobs
 import (
 	"context"
 	"database/sql"
+	"errors"
 	"fmt"
 	"log/slog"
 	"strings"
@@ -24,6 +25,9 @@ import (
 const (
 	// Timeout bounds one attempt at a job.
 	Timeout = 45 * time.Second
+	// Kept is how long a job that was given up can still be retried.
+	Kept = 7 * 24 * time.Hour
+
 	// Retries come after 1, 4, 9… seconds and then every five minutes, so a
 	// relay that is back is soon noticed. The attempts last three days.
 	longestPause = 5 * time.Minute
@@ -32,6 +36,8 @@ const (
 
 	asideQueue   = "aside"
 	asideWorkers = 64
+	// bulkPriority marks the jobs of AddBulk, and lets the others go first.
+	bulkPriority = 2
 )
 
 // Queue adds jobs and, once started, runs them.
@@ -72,34 +78,63 @@ func New(d *db.DB, log *slog.Logger, poll time.Duration) (*Queue, error) {
 		Logger:               slog.New(warningsOnly{log.Handler()}),
 
 		CompletedJobRetentionPeriod: time.Hour,
+		CancelledJobRetentionPeriod: Kept,
+		DiscardedJobRetentionPeriod: Kept,
 	})
 	return q, err
 }
 
 // Handle names the function that runs jobs of one kind. An error has the job
 // tried again, unless it comes from GiveUp. Logging it is left to run.
-func Handle[A river.JobArgs](q *Queue, run func(context.Context, A) error) {
+func Handle[A river.JobArgs](q *Queue, run func(context.Context, A, Attempt) error) {
 	river.AddWorker(q.workers, river.WorkFunc(func(ctx context.Context, job *river.Job[A]) error {
-		return run(ctx, job.Args)
+		return run(ctx, job.Args, Attempt{JobID: job.ID, Number: job.Attempt, Last: job.Attempt >= job.MaxAttempts})
 	}))
 }
+
+// Attempt is one run of a job. Number counts from 1.
+type Attempt struct {
+	JobID  int64
+	Number int
+	Last   bool
+}
+
+// Later has a job run again after a while, and does not count the attempt.
+func Later(wait time.Duration) error { return river.JobSnooze(wait) }
 
 // GiveUp marks an error that trying again cannot cure.
 func GiveUp(err error) error { return river.JobCancel(err) }
 
 // Add queues a job, if tx commits.
 func (q *Queue) Add(ctx context.Context, tx *db.Tx, job river.JobArgs) error {
-	return q.add(ctx, tx, job, river.QueueDefault)
+	return q.add(ctx, tx, job, nil)
 }
 
 // AddAside is Add for a job that waits on a host that a user chose. Such jobs have
 // workers of their own, and so hold up no other.
 func (q *Queue) AddAside(ctx context.Context, tx *db.Tx, job river.JobArgs) error {
-	return q.add(ctx, tx, job, asideQueue)
+	return q.add(ctx, tx, job, &river.InsertOpts{Queue: asideQueue})
 }
 
-func (q *Queue) add(ctx context.Context, tx *db.Tx, job river.JobArgs, queue string) error {
-	if _, err := q.client.InsertTx(ctx, tx.SQL(), job, &river.InsertOpts{Queue: queue}); err != nil {
+// AddBulk is AddAside for jobs that come by the thousand. They yield to the others,
+// and are tried less often.
+func (q *Queue) AddBulk(ctx context.Context, tx *db.Tx, job river.JobArgs) error {
+	return q.add(ctx, tx, job, &river.InsertOpts{Queue: asideQueue, Priority: bulkPriority, MaxAttempts: len(bulkPauses()) + 1})
+}
+
+// Retry has a job that failed run again now, if tx commits, even one that was given up.
+func (q *Queue) Retry(ctx context.Context, tx *db.Tx, jobID int64) (found bool, err error) {
+	switch _, err := q.client.JobRetryTx(ctx, tx.SQL(), jobID); {
+	case errors.Is(err, river.ErrNotFound):
+		return false, nil
+	case err != nil:
+		return false, fmt.Errorf("%w: retrying a job: %w", db.ErrUnavailable, err)
+	}
+	return true, nil
+}
+
+func (q *Queue) add(ctx context.Context, tx *db.Tx, job river.JobArgs, opts *river.InsertOpts) error {
+	if _, err := q.client.InsertTx(ctx, tx.SQL(), job, opts); err != nil {
 		return fmt.Errorf("%w: queueing %s: %w", db.ErrUnavailable, job.Kind(), err)
 	}
 	return nil
@@ -131,7 +166,16 @@ func driver(d *db.DB) riverdriver.Driver[*sql.Tx] {
 type retryPolicy struct{}
 
 func (retryPolicy) NextRetry(job *rivertype.JobRow) time.Time {
+	if pauses := bulkPauses(); job.Priority == bulkPriority {
+		return time.Now().Add(pauses[min(job.Attempt, len(pauses))-1])
+	}
 	return time.Now().Add(min(time.Duration(job.Attempt*job.Attempt)*time.Second, longestPause))
+}
+
+// bulkPauses add up to a little over three days, as Standard Webhooks suggests.
+func bulkPauses() []time.Duration {
+	const s, m, h = time.Second, time.Minute, time.Hour
+	return []time.Duration{2 * s, 30 * s, 5 * m, 30 * m, 2 * h, 5 * h, 10 * h, 14 * h, 20 * h, 24 * h}
 }
 
 // warningsOnly keeps River's running commentary out of the log.

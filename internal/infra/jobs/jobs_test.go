@@ -43,7 +43,7 @@ func newNode(t *testing.T, d *db.DB, failures ...error) *node {
 	q, err := New(d, slog.New(slog.DiscardHandler), 20*time.Millisecond)
 	testenv.Must(t, err)
 	n := &node{Queue: q, db: d}
-	Handle(q, func(_ context.Context, e errand) error {
+	Handle(q, func(_ context.Context, e errand, _ Attempt) error {
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		if n.ran = append(n.ran, e.Name); len(n.ran) <= len(failures) {

@@ -6,8 +6,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
+	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/db/dbtest"
 	"github.com/doorward-auth/doorward/internal/infra/keys"
 	"github.com/doorward-auth/doorward/internal/infra/keys/keystest"
@@ -23,42 +23,74 @@ func master(t *testing.T, secret string) *keys.Master {
 
 func TestWrongMasterKeyIsRefusedAndChangesNothing(t *testing.T) {
 	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
-		d, right, wrong := dbtest.Open(t, kind), master(t, keystest.Secret), master(t, "wrong")
+		d := dbtest.Open(t, kind)
 		keystest.AddTenant(t, d, "acme")
-		// The right key gets through the first tenant's keys, and fails at these.
-		keystest.AddTenant(t, d, "damaged")
-		dbtest.Exec(t, d, `UPDATE tenant_keys SET master_id = 'z', wrapped = $1 WHERE tenant_id = 'damaged'`, []byte("damaged"))
-
-		for name, previous := range map[string]*keys.Master{"no": nil, "a wrong": master(t, "also wrong"), "a partly right": right} {
-			if err := wrong.Adopt(t.Context(), d, previous); !errors.Is(err, keys.ErrWrongMaster) {
+		for name, previous := range map[string]*keys.Master{"no": nil, "a wrong": master(t, "also wrong")} {
+			if _, _, err := master(t, "wrong").Open(t.Context(), d, previous); !errors.Is(err, keys.ErrWrongMaster) {
 				t.Errorf("with %s previous key: %v, want ErrWrongMaster", name, err)
 			}
 		}
-		_, err := right.Load(t.Context(), d, "acme")
+		_, err := keystest.Root(t, d).Load(t.Context(), d, "acme")
 		testenv.Must(t, err)
 	})
+}
+
+// wantOpens ends the test unless m opens the same keys of acme as before.
+func wantOpens(t *testing.T, d *db.DB, m *keys.Master, before *keys.Ring) {
+	t.Helper()
+	root, _, err := m.Open(t.Context(), d, nil)
+	testenv.Must(t, err)
+	after, err := root.Load(t.Context(), d, "acme")
+	testenv.Must(t, err)
+	_, err = after.Open(before.Seal([]byte("secret"), "here"), "here")
+	if err != nil || after.Tag("test") != before.Tag("test") || after.Newest().ID != before.Newest().ID {
+		t.Fatalf("the keys changed: %v", err)
+	}
 }
 
 func TestNewMasterKeyTakesOverTheSameWorkingKeys(t *testing.T) {
 	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
 		d, old, next := dbtest.Open(t, kind), master(t, keystest.Secret), master(t, "next")
-		rings := map[string]*keys.Ring{"acme": keystest.AddTenant(t, d, "acme"), "other": keystest.AddTenant(t, d, "other")}
+		before, running := keystest.AddTenant(t, d, "acme"), keystest.Root(t, d)
 		// Later starts may or may not still be given the previous key.
-		for _, previous := range []*keys.Master{old, old, nil} {
-			testenv.Must(t, next.Adopt(t.Context(), d, previous))
-		}
-		for tenant, before := range rings {
-			after, err := next.Load(t.Context(), d, tenant)
-			testenv.Must(t, err)
-			_, err = after.Open(before.Seal([]byte("secret"), "here"), "here")
-			if err != nil || after.Tag("test") != before.Tag("test") || after.Signer(time.Time{}).ID != before.Signer(time.Time{}).ID {
-				t.Errorf("the keys of %s changed: %v", tenant, err)
-			}
-			if _, err := old.Load(t.Context(), d, tenant); !errors.Is(err, keys.ErrWrongMaster) {
-				t.Errorf("with the old master key: %v, want ErrWrongMaster", err)
+		for i, previous := range []*keys.Master{old, old, nil} {
+			if _, tookOver, err := next.Open(t.Context(), d, previous); err != nil || tookOver != (i == 0) {
+				t.Fatalf("start %d: took over: %v, %v", i, tookOver, err)
 			}
 		}
+		wantOpens(t, d, next, before)
+		if _, _, err := old.Open(t.Context(), d, nil); !errors.Is(err, keys.ErrWrongMaster) {
+			t.Errorf("with the old master key: %v, want ErrWrongMaster", err)
+		}
+		_, err := running.Load(t.Context(), d, "acme")
+		testenv.Must(t, err)
 	})
+}
+
+func TestRotatingTheKeyFileLosesNothingWhereverItIsCutShort(t *testing.T) {
+	t.Parallel()
+	next := strings.Repeat("ab", 32)
+	for name, crash := range map[string]func(d *db.DB, file string){
+		"not at all":            func(d *db.DB, file string) { testenv.Must(t, keys.RotateFile(t.Context(), d, file)) },
+		"while writing":         func(_ *db.DB, file string) { testenv.Must(t, os.WriteFile(file+".next", []byte(next[:9]), 0o600)) },
+		"before the rewrapping": func(_ *db.DB, file string) { testenv.Must(t, os.WriteFile(file+".next", []byte(next), 0o600)) },
+		"before the renaming": func(d *db.DB, file string) {
+			testenv.Must(t, os.WriteFile(file+".next", []byte(next), 0o600))
+			_, _, err := master(t, next).Open(t.Context(), d, master(t, keystest.Secret))
+			testenv.Must(t, err)
+		},
+	} {
+		d, file := dbtest.Open(t, testenv.SQLite), filepath.Join(t.TempDir(), "master.key")
+		before := keystest.AddTenant(t, d, "acme")
+		testenv.Must(t, os.WriteFile(file, []byte(keystest.Secret), 0o600))
+		crash(d, file)
+		secret, err := keys.MasterSecretFromFile(t.Context(), d, file)
+		testenv.Must(t, err)
+		wantOpens(t, d, master(t, secret), before)
+		if kept, _ := os.ReadFile(file); strings.TrimSpace(string(kept)) != secret || (secret == keystest.Secret) != (name == "while writing") {
+			t.Errorf("cut short %s, the key is %q and its file has %q", name, secret, kept)
+		}
+	}
 }
 
 func TestMasterKeyIsGeneratedOnceIntoAnOwnerOnlyFile(t *testing.T) {

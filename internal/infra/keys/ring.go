@@ -36,9 +36,13 @@ type Ring struct {
 }
 
 // Create gives a new tenant its keys.
-func (m *Master) Create(ctx context.Context, tx *db.Tx, tenantID, signingAlgorithm string, now time.Time) error {
+func (root *Root) Create(ctx context.Context, tx *db.Tx, tenantID, signingAlgorithm string, now time.Time) error {
 	for _, algorithm := range []string{sealAlgorithm, macAlgorithm, signingAlgorithm} {
-		if err := m.add(ctx, tx, row{tenantID: tenantID, algorithm: algorithm}, now); err != nil {
+		key, err := Generate(algorithm)
+		if err == nil {
+			err = root.add(ctx, tx, tenantID, key, now, time.Time{})
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -46,7 +50,7 @@ func (m *Master) Create(ctx context.Context, tx *db.Tx, tenantID, signingAlgorit
 }
 
 // Load unwraps a tenant's keys.
-func (m *Master) Load(ctx context.Context, r db.Reader, tenantID string) (*Ring, error) {
+func (root *Root) Load(ctx context.Context, r db.Reader, tenantID string) (*Ring, error) {
 	rows, err := db.All(ctx, r, scanRow,
 		`SELECT `+rowColumns+` FROM tenant_keys WHERE tenant_id = $1 ORDER BY active_from, id`, tenantID)
 	if err != nil {
@@ -54,7 +58,7 @@ func (m *Master) Load(ctx context.Context, r db.Reader, tenantID string) (*Ring,
 	}
 	ring := &Ring{sealers: map[string]cipher.AEAD{}}
 	for _, row := range rows {
-		material, err := m.unwrap(row)
+		material, err := root.open(row.wrapped, row.binding())
 		if err != nil {
 			return nil, err
 		}
@@ -133,14 +137,10 @@ func scanRow(from db.Row) (r row, err error) {
 
 func (r row) binding() []byte { return []byte(r.tenantID + " " + r.id + " " + r.algorithm) }
 
-func (m *Master) add(ctx context.Context, tx *db.Tx, r row, now time.Time) error {
-	material, err := generate(r.algorithm)
-	if err != nil {
-		return err
-	}
-	r.id = base64.RawURLEncoding.EncodeToString(Random(idLength * 3 / 4))
+func (root *Root) add(ctx context.Context, tx *db.Tx, tenantID string, key NewKey, now, activeFrom time.Time) error {
+	r := row{id: base64.RawURLEncoding.EncodeToString(Random(idLength * 3 / 4)), tenantID: tenantID, algorithm: key.algorithm}
 	return tx.Exec(ctx, `
 		INSERT INTO tenant_keys (id, tenant_id, algorithm, master_id, wrapped, created_at, active_from)
 		VALUES ($1, $2, $3, $4, $5, $6, $7)`,
-		r.id, r.tenantID, r.algorithm, m.id, m.wrap(r, material), now, r.activeFrom)
+		r.id, r.tenantID, r.algorithm, root.id, root.wrap(key.material, r.binding()), now, activeFrom)
 }

@@ -64,7 +64,7 @@ func TestKeysMovedToAnotherTenantDoNotLoad(t *testing.T) {
 		dbtest.AddTenant(t, d, "other")
 		dbtest.Exec(t, d, `UPDATE tenant_keys SET tenant_id = 'other'`)
 		for _, tenant := range []string{"acme", "other"} {
-			if _, err := master(t, keystest.Secret).Load(t.Context(), d, tenant); err == nil {
+			if _, err := keystest.Root(t, d).Load(t.Context(), d, tenant); err == nil {
 				t.Errorf("%s has keys", tenant)
 			}
 		}

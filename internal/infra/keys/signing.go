@@ -33,7 +33,8 @@ type SigningKey struct {
 	// Private and Public are one []byte when the key is a shared secret.
 	Private, Public any
 
-	activeFrom time.Time
+	// ActiveFrom is zero for a tenant's first key.
+	ActiveFrom time.Time
 }
 
 // SharedKey returns the SigningKey for an HMAC algorithm.
@@ -51,7 +52,7 @@ func SharedKey(algorithm jose.SignatureAlgorithm, secret []byte) SigningKey {
 func (r *Ring) Signer(now time.Time) SigningKey {
 	signer := r.signing[0]
 	for _, key := range r.signing[1:] {
-		if !key.activeFrom.After(now) {
+		if !key.ActiveFrom.After(now) {
 			signer = key
 		}
 	}
@@ -62,7 +63,7 @@ func (r *Ring) Signer(now time.Time) SigningKey {
 // still be alive.
 func (r *Ring) Published(now time.Time) []SigningKey {
 	keys := r.signing
-	for len(keys) > 1 && now.After(keys[1].activeFrom.Add(retireAfter)) {
+	for len(keys) > 1 && now.After(keys[1].ActiveFrom.Add(retireAfter)) {
 		keys = keys[1:]
 	}
 	return keys
@@ -77,23 +78,39 @@ func (r *Ring) JWKS(now time.Time) jose.JSONWebKeySet {
 	return set
 }
 
-// Announce adds a signing key unless the tenant's newest has that algorithm
-// already. The new key signs once every cached JWKS has had time to expire.
-func (m *Master) Announce(ctx context.Context, tx *db.Tx, tenantID, algorithm string, now time.Time) error {
-	ring, err := m.Load(ctx, tx, tenantID)
-	if err != nil {
-		return err
-	}
-	newest := ring.signing[len(ring.signing)-1]
-	if string(newest.Algorithm) == algorithm {
-		return nil
-	}
+// Newest returns the signing key that was added last.
+func (r *Ring) Newest() SigningKey { return r.signing[len(r.signing)-1] }
+
+// Announce adds a signing key to the tenant whose ring that is, and deletes those that
+// are no longer published. The new key signs once every cached JWKS has had time to expire.
+func (root *Root) Announce(ctx context.Context, tx *db.Tx, tenantID string, ring *Ring, key NewKey, now time.Time) error {
 	// The new key comes last even if this node's clock is behind another's.
 	activeFrom := now.Add(JWKSCacheTime)
-	if earliest := newest.activeFrom.Add(time.Millisecond); activeFrom.Before(earliest) {
+	if earliest := ring.Newest().ActiveFrom.Add(time.Millisecond); activeFrom.Before(earliest) {
 		activeFrom = earliest
 	}
-	return m.add(ctx, tx, row{tenantID: tenantID, algorithm: algorithm, activeFrom: activeFrom}, now)
+	if err := remove(ctx, tx, tenantID, ring.signing[:len(ring.signing)-len(ring.Published(now))]); err != nil {
+		return err
+	}
+	return root.add(ctx, tx, tenantID, key, now, activeFrom)
+}
+
+// Replace is Announce for keys that may be in other hands: the new one signs at once,
+// and all others are deleted.
+func (root *Root) Replace(ctx context.Context, tx *db.Tx, tenantID string, ring *Ring, key NewKey, now time.Time) error {
+	if err := remove(ctx, tx, tenantID, ring.signing); err != nil {
+		return err
+	}
+	return root.add(ctx, tx, tenantID, key, now, now)
+}
+
+func remove(ctx context.Context, tx *db.Tx, tenantID string, keys []SigningKey) error {
+	for _, key := range keys {
+		if err := tx.Exec(ctx, `DELETE FROM tenant_keys WHERE tenant_id = $1 AND id = $2`, tenantID, key.ID); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (r *Ring) addSigningKey(from row, material []byte) error {
@@ -107,9 +124,21 @@ func (r *Ring) addSigningKey(from row, material []byte) error {
 	}
 	r.signing = append(r.signing, SigningKey{
 		ID: from.id, Algorithm: jose.SignatureAlgorithm(from.algorithm),
-		Private: private, Public: private.Public(), activeFrom: from.activeFrom,
+		Private: private, Public: private.Public(), ActiveFrom: from.activeFrom,
 	})
 	return nil
+}
+
+// NewKey is a key that no tenant has yet.
+type NewKey struct {
+	algorithm string
+	material  []byte
+}
+
+// Generate makes a key, which for RS256 takes a tenth of a second or more.
+func Generate(algorithm string) (NewKey, error) {
+	material, err := generate(algorithm)
+	return NewKey{algorithm, material}, err
 }
 
 // generate returns the material of a new key: random bytes, or PKCS #8.

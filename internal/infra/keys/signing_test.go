@@ -22,13 +22,14 @@ import (
 
 func announce(t *testing.T, d *db.DB, algorithm jose.SignatureAlgorithm, now time.Time) (ring *keys.Ring) {
 	t.Helper()
-	m := master(t, keystest.Secret)
-	testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) (err error) {
-		if err = m.Announce(ctx, tx, "acme", string(algorithm), now); err == nil {
-			ring, err = m.Load(ctx, tx, "acme")
-		}
-		return err
-	}))
+	root := keystest.Root(t, d)
+	ring, err := root.Load(t.Context(), d, "acme")
+	testenv.Must(t, err)
+	key, err := keys.Generate(string(algorithm))
+	testenv.Must(t, err)
+	testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error { return root.Announce(ctx, tx, "acme", ring, key, now) }))
+	ring, err = root.Load(t.Context(), d, "acme")
+	testenv.Must(t, err)
 	return ring
 }
 
@@ -48,9 +49,7 @@ func TestNewKeyIsPublishedBeforeItSignsAndTheOldOneUntilItsTokensExpire(t *testi
 		const longestToken = 30 * 24 * time.Hour
 		d, start := dbtest.Open(t, kind), testenv.NewClock().Now()
 		keystest.AddTenant(t, d, "acme")
-		announce(t, d, jose.EdDSA, start)
-		ring := announce(t, d, jose.EdDSA, start.Add(time.Minute)) // a restart adds nothing
-
+		ring := announce(t, d, jose.EdDSA, start)
 		for after, want := range map[time.Duration]string{
 			0:                                 "ES256 of ES256 EdDSA",
 			keys.JWKSCacheTime - time.Second:  "ES256 of ES256 EdDSA",

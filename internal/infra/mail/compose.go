@@ -49,7 +49,14 @@ func (o origin) address(m Message) (letter, error) {
 	// which could be the one that warns of what that user did.
 	m.Subject = oneLine(m.Subject)
 	id := cmp.Or(strings.Join(strings.Fields(oneLine(m.ID)), ""), rand.Text())
-	return letter{Message: m, from: o.from, to: to, messageID: id + "@" + o.domain}, nil
+	from := netmail.Address{Name: cmp.Or(oneLine(m.From.Name), o.from.Name), Address: o.from.Address}
+	if m.From.Address != "" {
+		from.Name = oneLine(m.From.Name)
+		if from.Address, err = asciiDomain(m.From.Address); err != nil {
+			return letter{}, fmt.Errorf("sender: %w", err)
+		}
+	}
+	return letter{Message: m, from: &from, to: to, messageID: id + "@" + o.domain}, nil
 }
 
 // autoSubmitted keeps out-of-office replies away (RFC 3834).

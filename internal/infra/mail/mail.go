@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	netmail "net/mail"
 	"net/url"
 	"strings"
 
@@ -24,6 +25,8 @@ type Message struct {
 	// ID is a UUID that stays the same across retries, so that a mailbox can
 	// drop a duplicate. The Message-ID is <ID@host>.
 	ID string
+	// From has what is to differ from MAIL_FROM. With an address, its name holds even if empty.
+	From netmail.Address
 	// To is a bare address. Either half of it may be Unicode.
 	To      string
 	Subject string

@@ -5,7 +5,10 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
+	"strconv"
+	"strings"
 	"syscall"
 )
 
@@ -58,6 +61,41 @@ func NewGuardedClient(allow []netip.Prefix) *http.Client {
 		return nil
 	}}
 	return newClient(dialer, nil)
+}
+
+// Guarded is a guarded client that can also judge a URL before it is kept.
+type Guarded struct {
+	Client *http.Client
+	allow  []netip.Prefix
+}
+
+// NewGuarded returns a Guarded.
+func NewGuarded(allow []netip.Prefix) *Guarded { return &Guarded{NewGuardedClient(allow), allow} }
+
+// CheckURL refuses, without resolving anything, a URL that the client could never call
+// or should not. Its error completes a sentence that begins with the URL's name.
+func (g *Guarded) CheckURL(text string) error {
+	u, err := url.Parse(text)
+	if err != nil || u.Hostname() == "" || u.Scheme != "https" && u.Scheme != "http" {
+		return errors.New("must be an https URL")
+	}
+	if port, err := strconv.ParseUint(u.Port(), 10, 16); u.Port() != "" && (err != nil || port == 0) {
+		return errors.New("must have a port from 1 to 65535")
+	}
+	addr, err := netip.ParseAddr(u.Hostname())
+	if strings.EqualFold(u.Hostname(), "localhost") {
+		addr, err = netip.AddrFrom4([4]byte{127, 0, 0, 1}), nil
+	}
+	switch {
+	case u.User != nil:
+		return errors.New("must have no user name or password")
+	case err == nil && !Permits(g.allow, addr):
+		return errors.New("is not a public address, and OUTBOUND_ALLOW does not list it")
+	// A name may stand for a listed network, which only connecting shows.
+	case u.Scheme == "http" && (len(g.allow) == 0 || err == nil && Permits(nil, addr)):
+		return errors.New("must be https, except within the networks of OUTBOUND_ALLOW")
+	}
+	return nil
 }
 
 // Permits reports whether addr is public, or in allow.

@@ -1,4 +1,4 @@
-// Package webhook posts events to an endpoint of the operator's, signed as the
+// Package webhook posts events to an endpoint, signed as the
 // Standard Webhooks specification says. When to try again is decided elsewhere.
 //
 // No error holds the endpoint's path or query, or the body of its answer,
@@ -17,6 +17,7 @@ import (
 	"io"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/infra/config"
@@ -28,7 +29,10 @@ import (
 // event should go out once the operator has put that right.
 var ErrRejected = errors.New("the webhook refused the event")
 
-// An Endpoint takes events of one type, whose data is a T. It is safe for
+// ErrGone is the ErrRejected of an endpoint that wants no more events.
+var ErrGone = fmt.Errorf("%w with 410 Gone", ErrRejected)
+
+// An Endpoint of the operator's takes events of one type, whose data is a T. It is safe for
 // concurrent use.
 type Endpoint[T any] struct {
 	hook      config.Webhook
@@ -36,7 +40,8 @@ type Endpoint[T any] struct {
 	client    *http.Client
 }
 
-type payload[T any] struct {
+// Event is the body of a call.
+type Event[T any] struct {
 	Type      string    `json:"type"`
 	Timestamp time.Time `json:"timestamp"`
 	Data      T         `json:"data"`
@@ -47,26 +52,35 @@ func New[T any](hook config.Webhook, eventType string) *Endpoint[T] {
 	return &Endpoint[T]{hook: hook, eventType: eventType, client: outbound.NewClient()}
 }
 
-// Post returns nil once the endpoint has answered with a 2xx. The id stays the
-// same across retries, and has no dot, which separates the signed parts.
+// Post is Send for an event that happens now.
 func (e *Endpoint[T]) Post(ctx context.Context, id string, data T) error {
-	// The real time, since the receiver compares it with its own.
-	now := time.Now().UTC().Truncate(time.Second)
-	body, err := json.Marshal(payload[T]{Type: e.eventType, Timestamp: now, Data: data})
+	return Send(ctx, e.client, e.hook.URL, [][]byte{e.hook.Key}, id, Event[T]{e.eventType, time.Now().UTC().Truncate(time.Second), data})
+}
+
+// Send signs an event with each key, and returns nil once the endpoint has answered
+// with a 2xx. The id stays the same across retries, and has no dot, which separates
+// the signed parts.
+func Send[T any](ctx context.Context, client *http.Client, url string, keys [][]byte, id string, event Event[T]) error {
+	body, err := json.Marshal(event)
 	if err != nil {
-		return fmt.Errorf("encoding %s: %w", e.eventType, err)
+		return fmt.Errorf("encoding %s: %w", event.Type, err)
 	}
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, e.hook.URL, bytes.NewReader(body))
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(body))
 	if err != nil {
 		return fmt.Errorf("calling the webhook: %w", outbound.WithoutURL(err))
 	}
-	timestamp := strconv.FormatInt(now.Unix(), 10)
+	// The real time, since the receiver compares it with its own.
+	timestamp := strconv.FormatInt(time.Now().Unix(), 10)
+	var signatures []string
+	for _, key := range keys {
+		signatures = append(signatures, sign(key, id, timestamp, body))
+	}
 	req.Header.Set("Content-Type", "application/json")
 	req.Header.Set("Webhook-Id", id)
 	req.Header.Set("Webhook-Timestamp", timestamp)
-	req.Header.Set("Webhook-Signature", sign(e.hook.Key, id, timestamp, body))
+	req.Header.Set("Webhook-Signature", strings.Join(signatures, " "))
 
-	resp, err := e.client.Do(req)
+	resp, err := client.Do(req)
 	if err != nil {
 		return fmt.Errorf("calling the webhook: %w", outbound.WithoutURL(err))
 	}
@@ -85,7 +99,9 @@ func sign(key []byte, id, timestamp string, body []byte) string {
 
 func outcome(status int) error {
 	switch status {
-	case http.StatusBadRequest, http.StatusGone, http.StatusRequestEntityTooLarge, http.StatusUnprocessableEntity:
+	case http.StatusGone:
+		return ErrGone
+	case http.StatusBadRequest, http.StatusRequestEntityTooLarge, http.StatusUnprocessableEntity:
 		return fmt.Errorf("%w with %d %s", ErrRejected, status, http.StatusText(status))
 	}
 	if status/100 != 2 {

@@ -38,7 +38,12 @@ type Client struct {
 
 // Client returns a new caller, who reaches the server through a trusted proxy.
 func (s *Server) Client() *Client {
-	return NewClient(s.t, "http://"+s.Addr().String()+s.Tenant().Base.Path)
+	t := s.Tenant()
+	c := NewClient(s.t, "http://"+s.Addr().String()+t.Base.Path)
+	if t.Host != "" {
+		c.Header.Set("Host", t.Base.Host)
+	}
+	return c
 }
 
 // NewClient returns a new caller of the server at base.

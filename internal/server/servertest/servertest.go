@@ -48,7 +48,8 @@ type Server struct {
 	ExpectErrors bool
 
 	t    testing.TB
-	log  logBuffer
+	log  *logBuffer
+	slug string
 	stop func()
 }
 
@@ -75,7 +76,7 @@ func New(t testing.TB, database testenv.Database, settings Settings) *Server {
 	t.Helper()
 	// Tests have memory to spare, and spend a third of their time collecting otherwise.
 	debug.SetGCPercent(400)
-	s := &Server{t: t, Clock: testenv.NewClock(), Relay: mailtest.Start(t, mailtest.Options{}), Settings: database.QuickSettings(t)}
+	s := &Server{t: t, log: new(logBuffer), Clock: testenv.NewClock(), Relay: mailtest.Start(t, mailtest.Options{}), Settings: database.QuickSettings(t)}
 	maps.Copy(s.Settings, Settings{
 		"LISTEN_ADDR": "127.0.0.1:0", "SMTP_URL": s.Relay.URL(), "MAIL_FROM": "no-reply@example.com", "TRUSTED_PROXIES": "127.0.0.1/32",
 	})
@@ -88,7 +89,7 @@ func New(t testing.TB, database testenv.Database, settings Settings) *Server {
 // Beside starts a second node on the same database, clock, relay and public URL.
 func (s *Server) Beside() *Server {
 	s.t.Helper()
-	other := &Server{t: s.t, Clock: s.Clock, Relay: s.Relay, Settings: maps.Clone(s.Settings), Options: s.Options}
+	other := &Server{t: s.t, log: new(logBuffer), Clock: s.Clock, Relay: s.Relay, Settings: maps.Clone(s.Settings), Options: s.Options}
 	other.Settings["LISTEN_ADDR"], other.Settings["PUBLIC_URL"] = "127.0.0.1:0", s.URL("")
 	s.t.Cleanup(other.finish)
 	other.Start()
@@ -116,7 +117,7 @@ func (s *Server) TryStart() error {
 	if err != nil {
 		return err
 	}
-	s.Options.Log = slog.New(slog.NewJSONHandler(&s.log, &slog.HandlerOptions{Level: cfg.LogLevel}))
+	s.Options.Log = slog.New(slog.NewJSONHandler(s.log, &slog.HandlerOptions{Level: cfg.LogLevel}))
 	started, err := server.Listen(s.t.Context(), cfg, s.Options)
 	if err != nil {
 		return err
@@ -170,7 +171,7 @@ func (s *Server) URL(path string) string { return s.Tenant().URL(path) }
 func (s *Server) Log() string { return s.log.String() }
 
 // Operator returns the authority that commands have.
-func (s *Server) Operator() *account.Admin { return s.Accounts.AsOperator(s.Tenant()) }
+func (s *Server) Operator() *account.Admin { return s.Admin().Users }
 
 // AddUser adds a verified user with Password.
 func (s *Server) AddUser(email string, roles ...string) *user.User {

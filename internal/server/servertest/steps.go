@@ -92,7 +92,7 @@ func Claim(token, name string) string {
 // Events returns the audit trail's entries of a type, newest first.
 func (s *Server) Events(kind audit.Type) []audit.Entry {
 	s.t.Helper()
-	page, err := s.Operator().Audit(s.t.Context(), audit.Query{Type: string(kind), Request: paging.Request{Limit: paging.MaxLimit}})
+	page, err := s.Audit.List(s.t.Context(), s.Tenant(), audit.Query{Type: string(kind), Request: paging.Request{Limit: paging.MaxLimit}})
 	testenv.Must(s.t, err)
 	return page.Items
 }

@@ -6,9 +6,12 @@ package api
 
 import (
 	"context"
+	"io"
 	"net/http"
 	"reflect"
 	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/admin"
 
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/caller"
@@ -25,13 +28,15 @@ type api struct {
 	accounts *account.Service
 	logins   *login.Service
 	sessions *session.Service
+	admins   *admin.Service
 
 	operations []operation
 }
 
 // Mount adds the routes to front. ready reports why the node cannot serve.
-func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, sessions *session.Service, ready func(context.Context) error, now func() time.Time) {
-	a := &api{accounts: accounts, logins: logins, sessions: sessions}
+func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, sessions *session.Service, admins *admin.Service,
+	ready func(context.Context) error, now func() time.Time) {
+	a := &api{accounts: accounts, logins: logins, sessions: sessions, admins: admins}
 	a.door = front.Open(wire.Door{Name: caller.API, Prefix: "/api/", CORS: true, Refuse: writeProblem})
 	a.mountSignUp()
 	a.mountSignIn()
@@ -40,6 +45,12 @@ func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, 
 	a.mountMe()
 	a.mountFactors()
 	a.mountUsers()
+	a.mountUserDevices()
+	a.mountInvitations()
+	a.mountRoles()
+	a.mountTenants()
+	a.mountKeys()
+	a.mountWebhooks()
 	a.mountAudit()
 	a.mountStatus(ready, now)
 	a.mountAppLinks()
@@ -60,16 +71,26 @@ type route struct {
 // none stands for a body, an answer or a caller that is not there.
 type none struct{}
 
+// file is an answer that is streamed, for the client to save.
+type file struct {
+	name, contentType string
+	write             func(io.Writer) error
+}
+
 // handle adds a route. The guard comes before the body is read, so a stranger
 // learns nothing about a route that is not theirs.
 func handle[Who, In, Out any](a *api, r route, g guard[Who], fn func(*wire.Call, Who, In) (Out, error)) {
 	if r.status == 0 {
 		r.status = http.StatusOK
 	}
-	a.operations = append(a.operations, operation{route: r, access: g.access, in: reflect.TypeFor[In](), out: reflect.TypeFor[Out]()})
+	a.operations = append(a.operations, operation{route: r, access: g.access, scope: g.scope, in: reflect.TypeFor[In](), out: reflect.TypeFor[Out]()})
 	hasBody := reflect.TypeFor[In]() != reflect.TypeFor[none]()
 
-	a.door.Handle(r.method, prefix+r.path, func(c *wire.Call) error {
+	add := a.door.Handle
+	if g.access == forAdmins {
+		add = a.door.HandleAlways
+	}
+	add(r.method, prefix+r.path, func(c *wire.Call) error {
 		who, err := g.check(a, c)
 		if err != nil {
 			return err
@@ -83,6 +104,9 @@ func handle[Who, In, Out any](a *api, r route, g guard[Who], fn func(*wire.Call,
 		out, err := fn(c, who, in)
 		if err != nil {
 			return err
+		}
+		if f, ok := any(out).(file); ok {
+			return c.Download(f.name, f.contentType, f.write)
 		}
 		if r.status == http.StatusNoContent {
 			c.W.WriteHeader(r.status)

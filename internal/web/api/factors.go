@@ -94,9 +94,9 @@ type security struct {
 }
 
 func (a *api) security(c *wire.Call, p session.Principal, _ none) (security, error) {
-	s, err := a.accounts.Security(c.Context(), c.Tenant(), p)
+	s, err := a.accounts.Security(c.Context(), c.Tenant(), p.User)
 	return security{
-		Factors:           viewPage(paging.Page[*factor.Factor]{Items: s.Factors}, viewFactor).Items,
+		Factors:           viewAll(s.Factors, viewFactor).Items,
 		RecoveryCodesLeft: s.RecoveryCodesLeft, Required: s.Required, PushServerKey: factor.PushServerKey(c.Tenant()),
 	}, err
 }
@@ -213,7 +213,7 @@ type trustedDeviceView struct {
 }
 
 func (a *api) listTrustedDevices(c *wire.Call, p session.Principal, _ none) (list[trustedDeviceView], error) {
-	s, err := a.accounts.Security(c.Context(), c.Tenant(), p)
+	s, err := a.accounts.Security(c.Context(), c.Tenant(), p.User)
 	return viewPage(paging.Page[factor.TrustedDevice]{Items: s.Trusted}, func(d factor.TrustedDevice) trustedDeviceView {
 		return trustedDeviceView{ID: d.ID, Device: d.String(), IP: d.IP, Location: orNull(d.Location), CreatedAt: d.CreatedAt, ExpiresAt: d.ExpiresAt}
 	}), err

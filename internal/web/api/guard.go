@@ -1,7 +1,8 @@
 package api
 
 import (
-	"github.com/doorward-auth/doorward/internal/core/account"
+	"github.com/doorward-auth/doorward/internal/core/admin"
+	"github.com/doorward-auth/doorward/internal/core/authority"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/web/wire"
 )
@@ -20,31 +21,37 @@ const (
 type guard[Who any] struct {
 	access access
 	check  func(*api, *wire.Call) (Who, error)
+	// scope is what an API key needs, where administrators are let through.
+	scope authority.Scope
 }
 
 var (
-	anyone = guard[none]{public, func(*api, *wire.Call) (none, error) { return none{}, nil }}
+	anyone = guard[none]{access: public, check: func(*api, *wire.Call) (none, error) { return none{}, nil }}
 	// reader checks an access token without the database.
-	reader = guard[session.Identity]{forUsers, func(a *api, c *wire.Call) (session.Identity, error) {
-		return a.sessions.Check(c.Context(), c.Tenant(), credential(c))
+	reader = guard[session.Identity]{access: forUsers, check: func(a *api, c *wire.Call) (session.Identity, error) {
+		return a.sessions.Check(c.Context(), c.Tenant(), c.Credential())
 	}}
-	owner = guard[session.Principal]{forUsers, (*api).principal}
-	admin = guard[*account.Admin]{forAdmins, func(a *api, c *wire.Call) (*account.Admin, error) {
-		p, err := a.principal(c)
+	owner = guard[session.Principal]{access: forUsers, check: (*api).principal}
+)
+
+// admins lets through the tenant's administrators, and keys that have the scope.
+func admins(scope authority.Scope) guard[*admin.Admin] {
+	return guard[*admin.Admin]{access: forAdmins, scope: scope, check: func(a *api, c *wire.Call) (*admin.Admin, error) {
+		return a.admins.Authorize(c.Context(), c.Caller, c.AdminCredentials(), scope)
+	}}
+}
+
+// installation is admins for the routes that manage tenants.
+func installation(scope authority.Scope) guard[*admin.Installation] {
+	return guard[*admin.Installation]{access: forAdmins, scope: scope, check: func(a *api, c *wire.Call) (*admin.Installation, error) {
+		by, err := admins(scope).check(a, c)
 		if err != nil {
 			return nil, err
 		}
-		return a.accounts.AsAdmin(c.Context(), c.Caller, p)
+		return by.Installation(scope)
 	}}
-)
-
-func (a *api) principal(c *wire.Call) (session.Principal, error) {
-	return a.sessions.Confirm(c.Context(), c.Tenant(), credential(c))
 }
 
-func credential(c *wire.Call) session.Credential {
-	if token := c.Bearer(); token != "" {
-		return session.Credential{AccessToken: token}
-	}
-	return session.Credential{Cookie: c.Cookie(wire.SessionCookie)}
+func (a *api) principal(c *wire.Call) (session.Principal, error) {
+	return a.sessions.Confirm(c.Context(), c.Tenant(), c.Credential())
 }

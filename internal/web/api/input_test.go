@@ -19,12 +19,16 @@ type operation struct {
 }
 
 func operations(s *Server, id string) (all []operation) {
+	slug, role := "default", "billing"
+	if id == "{id}" {
+		slug, role = "{slug}", "{name}"
+	}
 	document := gjson.Parse(s.Client().Get("/api/v1/openapi.json").Want(200).Body)
 	for path, methods := range document.Get("paths").Map() {
 		for method, o := range methods.Map() {
 			schema := strings.TrimPrefix(o.Get("requestBody.content.application/json.schema.$ref").String(), "#/")
 			all = append(all, operation{
-				method: strings.ToUpper(method), path: strings.ReplaceAll(path, "{id}", id), secured: o.Get("security").Exists(),
+				method: strings.ToUpper(method), path: strings.NewReplacer("{id}", id, "{slug}", slug, "{name}", role).Replace(path), secured: o.Get("security").Exists(),
 				fields:     document.Get(strings.ReplaceAll(schema, "/", ".") + ".properties").Map(),
 				parameters: o.Get(`parameters.#(in=="query")#.name`).Array(),
 			})
@@ -57,7 +61,7 @@ func TestEveryRouteRefusesThoseItIsNotFor(t *testing.T) {
 
 func TestUnreadableBodiesAreRefusedWithTheirCause(t *testing.T) {
 	run(t, nil, func(t *testing.T, s *Server) {
-		admin := s.SignIn(root)
+		admin := s.SignInAsAdmin()
 		for _, o := range operations(s, admin.UserID) {
 			if len(o.fields) == 0 {
 				continue
@@ -86,7 +90,7 @@ func TestUnreadableBodiesAreRefusedWithTheirCause(t *testing.T) {
 func TestHostileTextInAnyFieldIsNoFaultAndChangesNothing(t *testing.T) {
 	hostile := []string{"a\x00b@example.com", strings.Repeat("Aa1!", 3000)}
 	run(t, Settings{"RATE_LIMIT_ENABLED": "false", "EMAIL_SIGN_IN": "true"}, func(t *testing.T, s *Server) {
-		admin, target := s.SignIn(root), s.SignIn(ann)
+		admin, target := s.SignInAsAdmin(), s.SignIn(ann)
 		s.AddApp(target)
 		_, waiting := challenge(s)
 		before := admin.Get(users).Body

@@ -1,8 +1,11 @@
 package api
 
 import (
+	"context"
 	"net/http"
 	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/paging"
 
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
@@ -41,6 +44,16 @@ func (a *api) mountMe() {
 		summary:  "Sign one device out.",
 		refusals: []*refusal.Error{refusal.NotFound},
 	}, owner, a.revokeSession)
+	handle(a, route{
+		method: http.MethodGet, path: "/me/export", id: "exportMe",
+		summary:  "Download all that is kept about the user, less their secrets.",
+		refusals: []*refusal.Error{refusal.RateLimited},
+	}, owner, a.exportMe)
+}
+
+func (a *api) exportMe(c *wire.Call, p session.Principal, _ none) (file, error) {
+	write, err := a.accounts.Export(c.Context(), c.Caller, p)
+	return file{account.ExportName, "application/json", write}, err
 }
 
 func (a *api) me(c *wire.Call, id session.Identity, _ none) (UserView, error) {
@@ -110,12 +123,9 @@ type sessionView struct {
 }
 
 func (a *api) listSessions(c *wire.Call, id session.Identity, _ none) (list[sessionView], error) {
-	req, _, err := pageRequest(c)
-	if err != nil {
-		return list[sessionView]{}, err
-	}
-	page, err := a.sessions.Devices(c.Context(), c.Tenant(), id, req)
-	return viewPage(page, viewSession), err
+	return answerPage(c, func(ctx context.Context, req paging.Request) (paging.Page[session.Device], error) {
+		return a.sessions.Devices(ctx, c.Tenant(), id, req)
+	}, viewSession)
 }
 
 func viewSession(d session.Device) sessionView {

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/doorward-auth/doorward/internal/core/authority"
+
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
@@ -18,6 +20,7 @@ import (
 type operation struct {
 	route
 	access  access
+	scope   authority.Scope
 	in, out reflect.Type
 }
 
@@ -40,13 +43,14 @@ func (a *api) serveOpenAPI() wire.Handler {
 
 func describe(operations []operation) *huma.OpenAPI {
 	schemas := huma.NewMapRegistry("#/components/schemas/", func(t reflect.Type, hint string) string {
-		return strings.TrimSuffix(huma.DefaultSchemaNamer(t, hint), "View")
+		return strings.Replace(strings.TrimSuffix(huma.DefaultSchemaNamer(t, hint), "View"), "Published", "Event", 1)
 	})
 	document := &huma.OpenAPI{
 		OpenAPI: "3.1.0",
 		Info:    &huma.Info{Title: "Doorward", Version: "1", License: &huma.License{Name: "Apache-2.0", Identifier: "Apache-2.0"}},
 		Components: &huma.Components{Schemas: schemas, SecuritySchemes: map[string]*huma.SecurityScheme{
 			"accessToken": {Type: "http", Scheme: "bearer", BearerFormat: "JWT"},
+			"apiKey":      {Type: "http", Scheme: "bearer", Description: "From POST /admin/api-keys."},
 			"sessionCookie": {
 				Type: "apiKey", In: "cookie", Name: wire.SessionCookie.Name,
 				Description: "From a sign-in with mode cookie. At the root of an https URL its name begins with __Host-.",
@@ -71,6 +75,9 @@ func (o operation) describe(schemas huma.Registry) *huma.Operation {
 		if t == reflect.TypeFor[none]() {
 			return nil
 		}
+		if t == reflect.TypeFor[file]() {
+			return map[string]*huma.MediaType{"*/*": {}}
+		}
 		return map[string]*huma.MediaType{mediaType: {Schema: schemas.Schema(t, true, "")}}
 	}
 	problems := content(problemType, reflect.TypeFor[problem]())
@@ -88,6 +95,9 @@ func (o operation) describe(schemas huma.Registry) *huma.Operation {
 	if o.access != public {
 		described.Security = []map[string][]string{{"accessToken": {}}, {"sessionCookie": {}}}
 	}
+	if o.scope != authority.People {
+		described.Security = append(described.Security, map[string][]string{"apiKey": {string(o.scope)}})
+	}
 	for _, r := range o.allRefusals() {
 		status := strconv.Itoa(wire.Status(r))
 		if described.Responses[status] == nil {
@@ -99,8 +109,14 @@ func (o operation) describe(schemas huma.Registry) *huma.Operation {
 }
 
 func (o operation) describeParameters() (described []*huma.Param) {
-	if strings.Contains(o.path, "{id}") {
-		described = append(described, &huma.Param{Name: "id", In: "path", Required: true, Schema: &huma.Schema{Type: huma.TypeString, Format: "uuid"}})
+	for segment := range strings.SplitSeq(o.path, "/") {
+		if name := strings.Trim(segment, "{}"); name != segment {
+			param := &huma.Param{Name: name, In: "path", Required: true, Schema: &huma.Schema{Type: huma.TypeString}}
+			if strings.HasSuffix(strings.ToLower(name), "id") {
+				param.Schema.Format = "uuid"
+			}
+			described = append(described, param)
+		}
 	}
 	for _, p := range o.parameters {
 		param := &huma.Param{Name: p.name, In: "query", Description: p.doc, Schema: &huma.Schema{Type: huma.TypeString}}
@@ -124,7 +140,7 @@ func (o operation) allRefusals() []*refusal.Error {
 		all = append(all, refusal.Unauthenticated, refusal.InvalidToken)
 	}
 	if o.access == forAdmins {
-		all = append(all, refusal.Forbidden)
+		all = append(all, refusal.Forbidden, refusal.AdminScopeRequired, refusal.InsufficientScope)
 	}
 	return all
 }

@@ -199,7 +199,7 @@ func (a *api) logoutAll(c *wire.Call, p session.Principal, _ none) (message, err
 
 func clearCookies(c *wire.Call) {
 	c.ClearCookie(wire.RefreshCookie)
-	if credential(c).Cookie != "" {
+	if c.Credential().Cookie != "" {
 		c.ClearCookie(wire.SessionCookie)
 	}
 }

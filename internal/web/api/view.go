@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"net/url"
 	"time"
 
@@ -32,13 +33,17 @@ func viewUser(u *user.User) UserView {
 	}
 }
 
-// answerUser turns what the core returns into a handler's answer.
-func answerUser(u *user.User, err error) (UserView, error) {
-	if err != nil {
-		return UserView{}, err
+// answer returns what turns the core's result into a handler's.
+func answer[Item, View any](view func(Item) View) func(Item, error) (View, error) {
+	return func(item Item, err error) (nothing View, _ error) {
+		if err != nil {
+			return nothing, err
+		}
+		return view(item), nil
 	}
-	return viewUser(u), nil
 }
+
+func answerUser(u *user.User, err error) (UserView, error) { return answer(viewUser)(u, err) }
 
 type message struct {
 	Message string `json:"message"`
@@ -55,6 +60,21 @@ func viewPage[Item, View any](page paging.Page[Item], view func(Item) View) list
 		l.Items[i] = view(item)
 	}
 	return l
+}
+
+// viewAll is viewPage for a list that is short enough to be whole.
+func viewAll[Item, View any](items []Item, view func(Item) View) list[View] {
+	return viewPage(paging.Page[Item]{Items: items}, view)
+}
+
+// answerPage reads the page that the query string asks for.
+func answerPage[Item, View any](c *wire.Call, read func(context.Context, paging.Request) (paging.Page[Item], error), view func(Item) View) (list[View], error) {
+	req, _, err := pageRequest(c)
+	if err != nil {
+		return list[View]{}, err
+	}
+	page, err := read(c.Context(), req)
+	return viewPage(page, view), err
 }
 
 // pageParameters are those of every list, and then the given ones.

@@ -8,6 +8,8 @@ import (
 	"errors"
 	"net/http"
 
+	"github.com/doorward-auth/doorward/internal/core/admin"
+
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/login"
@@ -24,11 +26,12 @@ type api struct {
 	accounts *account.Service
 	logins   *login.Service
 	sessions *session.Service
+	admins   *admin.Service
 }
 
 // Mount adds the routes to front.
-func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, sessions *session.Service) {
-	a := &api{accounts: accounts, logins: logins, sessions: sessions}
+func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, sessions *session.Service, admins *admin.Service) {
+	a := &api{accounts: accounts, logins: logins, sessions: sessions, admins: admins}
 	door := front.Open(wire.Door{Name: caller.FormAPI, Prefix: prefix + "/", CORS: true, Refuse: writeRefusal})
 	door.Handle(http.MethodPost, prefix+"/login", a.loginByForm)
 	door.Handle(http.MethodPost, prefix+"/login/json", a.loginByJSON)

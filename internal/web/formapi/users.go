@@ -9,6 +9,8 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/core/authority"
+
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/user"
@@ -55,7 +57,7 @@ func (a *api) register(c *wire.Call) error {
 	details := account.Details{Email: in.Email, Password: in.Password, Username: in.Username}
 
 	var u *user.User
-	admin, err := a.admin(c)
+	admin, err := a.manage(c, authority.UsersWrite)
 	switch {
 	case err == nil:
 		u, err = admin.Create(c.Context(), account.NewUser{Details: details, EmailVerified: true})
@@ -71,7 +73,7 @@ func (a *api) register(c *wire.Call) error {
 }
 
 func (a *api) users(c *wire.Call) error {
-	admin, err := a.admin(c)
+	admin, err := a.manage(c, authority.UsersRead)
 	if errors.Is(err, refusal.Forbidden) {
 		return errOnlyAdminsList
 	}
@@ -104,10 +106,10 @@ func (a *api) users(c *wire.Call) error {
 	return nil
 }
 
-func (a *api) admin(c *wire.Call) (*account.Admin, error) {
-	p, err := a.sessions.Confirm(c.Context(), c.Tenant(), credential(c))
+func (a *api) manage(c *wire.Call, scope authority.Scope) (*account.Admin, error) {
+	by, err := a.admins.Authorize(c.Context(), c.Caller, authority.Credentials{Own: credential(c)}, scope)
 	if err != nil {
 		return nil, err
 	}
-	return a.accounts.AsAdmin(c.Context(), c.Caller, p)
+	return by.Users, nil
 }

@@ -45,7 +45,7 @@ func viewOwner(u *user.User) owner {
 // asOwner lets a signed-in user through, and sends anyone else to sign in.
 func (p *pages) asOwner(h func(*visit, session.Principal) error) handler {
 	return func(v *visit) error {
-		who, err := p.sessions.Confirm(v.Context(), v.Tenant(), v.credential())
+		who, err := p.sessions.Confirm(v.Context(), v.Tenant(), v.SessionCookie())
 		if err == nil {
 			// A form may have been open since before someone else signed in here.
 			if meant := v.fields.Get("user"); v.posted() && meant != "" && meant != who.User.ID {
@@ -56,7 +56,7 @@ func (p *pages) asOwner(h func(*visit, session.Principal) error) handler {
 		switch {
 		case !endsSession(err):
 			return err
-		case v.credential().Cookie == "" && !v.posted():
+		case v.SessionCookie().Cookie == "" && !v.posted():
 			return v.goTo("/login", noNotice)
 		}
 		return v.goTo("/login", sessionEnded)
@@ -102,7 +102,7 @@ func (p *pages) settle(v *visit, who session.Principal, form string, done notice
 	case endsSession(err):
 		return err
 	case needsNewSignIn(who, err):
-		return v.signInAgain(v.path("/account") + "#" + form)
+		return v.signInAgain(v.Path("/account") + "#" + form)
 	}
 	v.refuse(form, err)
 	return p.showAccount(v, who)
@@ -133,7 +133,7 @@ func (p *pages) changePassword(v *visit, who session.Principal) error {
 
 func (p *pages) showDelete(v *visit, who session.Principal) error {
 	if p.mustSignInAgain(who) {
-		return v.signInAgain(v.path("/account/delete"))
+		return v.signInAgain(v.Path("/account/delete"))
 	}
 	return v.show("delete", deletePage{Owner: viewOwner(who.User), Form: v.form(mainForm, p.presenceInputs(who)...)})
 }

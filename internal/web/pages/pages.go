@@ -40,8 +40,8 @@ func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, 
 		return err
 	}
 	p := &pages{renderer: newRenderer(catalogue, files), accounts: accounts, logins: logins, sessions: sessions, now: now}
-	p.door = front.Open(wire.Door{Name: caller.Pages, Prefix: "/", Refuse: p.refuse})
-	p.door.Handle(http.MethodGet, assetPath+"{name}", files.serve)
+	p.door = front.Open(wire.Door{Name: caller.Pages, Prefix: "/", AtHome: true, Refuse: p.refuse})
+	p.door.HandleAlways(http.MethodGet, assetPath+"{name}", files.serve)
 
 	p.get("/{$}", p.onceClaimed(p.home))
 	p.page("/setup", p.showSetup, p.setUp)
@@ -152,7 +152,7 @@ func (p *pages) home(v *visit) error {
 
 // principal returns whom the session cookie speaks for, if anyone.
 func (p *pages) principal(v *visit) (who session.Principal, signedIn bool, err error) {
-	who, err = p.sessions.Confirm(v.Context(), v.Tenant(), v.credential())
+	who, err = p.sessions.Confirm(v.Context(), v.Tenant(), v.SessionCookie())
 	if endsSession(err) {
 		return who, false, nil
 	}

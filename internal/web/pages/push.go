@@ -27,7 +27,7 @@ type approvePage struct {
 
 func (p *pages) showAddPush(v *visit, who session.Principal) error {
 	if p.mustSignInAgain(who) {
-		return v.signInAgain(v.path(pushRoute))
+		return v.signInAgain(v.Path(pushRoute))
 	}
 	return v.show("push", pushPage{
 		Form:  v.form(mainForm, append([]input{factorNameInput.optional()}, p.presenceInputs(who)...)...),
@@ -45,7 +45,7 @@ func (p *pages) addPush(v *visit, who session.Principal) error {
 	added, err := p.accounts.AddPushDevice(v.Context(), v.Caller, who, device, v.fields.Get("currentPassword"))
 	switch {
 	case needsNewSignIn(who, err):
-		return v.signInAgain(v.path(pushRoute))
+		return v.signInAgain(v.Path(pushRoute))
 	case err != nil:
 		return err
 	}
@@ -54,5 +54,5 @@ func (p *pages) addPush(v *visit, who session.Principal) error {
 
 // showApprove needs no session: the device's key speaks for it.
 func (p *pages) showApprove(v *visit) error {
-	return v.show("approve", approvePage{Issuer: v.Tenant().Issuer(), Enrol: v.address("/login", "returnTo", v.path(pushRoute)), Now: p.now().Unix()})
+	return v.show("approve", approvePage{Issuer: v.Tenant().Issuer(), Enrol: v.address("/login", "returnTo", v.Path(pushRoute)), Now: p.now().Unix()})
 }

@@ -77,7 +77,7 @@ type view struct {
 }
 
 // Path returns the address of a route.
-func (w view) Path(route string) string { return w.visit.path(route) }
+func (w view) Path(route string) string { return w.visit.Path(route) }
 
 // Link returns the address of a route, with returnTo carried along.
 func (w view) Link(route string) string { return w.visit.link(route, noNotice) }
@@ -85,7 +85,7 @@ func (w view) Link(route string) string { return w.visit.link(route, noNotice) }
 // Asset returns the address of a static file.
 func (w view) Asset(name string) (string, error) {
 	route, err := w.visit.renderer.assets.route(name)
-	return w.visit.path(route), err
+	return w.visit.Path(route), err
 }
 
 // show answers with the template of that name. It writes nothing if that fails.

@@ -52,14 +52,14 @@ type codesPage struct {
 	Codes       []string
 }
 
-func (v *visit) securityPanel() string { return v.path("/account") + "#" + securityForm }
+func (v *visit) securityPanel() string { return v.Path("/account") + "#" + securityForm }
 
 func (v *visit) showCodes(email string, codes []string, next string) error {
 	return v.show("codes", codesPage{Email: email, Codes: codes, Next: next})
 }
 
 func (p *pages) viewSecurity(v *visit, who session.Principal) (securityPanel, error) {
-	s, err := p.accounts.Security(v.Context(), v.Tenant(), who)
+	s, err := p.accounts.Security(v.Context(), v.Tenant(), who.User)
 	panel := securityPanel{
 		Form: v.form(securityForm), TrustedForm: v.form(trustedForm),
 		CodesLeft: s.RecoveryCodesLeft, FewCodes: s.RecoveryCodesLeft <= fewCodes, Required: s.Required, Trusted: s.Trusted,
@@ -82,7 +82,7 @@ func (p *pages) viewSecurity(v *visit, who session.Principal) (securityPanel, er
 		}
 		panel.Additions = append(panel.Additions, addition)
 	}
-	panel.Additions = append(panel.Additions, addChoice(factor.Push, v.path(pushRoute)))
+	panel.Additions = append(panel.Additions, addChoice(factor.Push, v.Path(pushRoute)))
 	return panel, err
 }
 
@@ -138,7 +138,7 @@ func (p *pages) showRenew(v *visit, who session.Principal) error {
 	case !who.User.MFAEnabled:
 		return v.redirect(v.securityPanel())
 	case p.mustSignInAgain(who):
-		return v.signInAgain(v.path(renewRoute))
+		return v.signInAgain(v.Path(renewRoute))
 	}
 	return v.show("codes_renew", factorPage{Form: v.form(mainForm), Owner: viewOwner(who.User)})
 }

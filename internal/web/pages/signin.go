@@ -141,9 +141,9 @@ func (p *pages) signOut(v *visit) error {
 // endSession ends the session that the request came with, if it still stands.
 func (p *pages) endSession(v *visit) error {
 	// Looking first keeps a cookie that has merely expired out of the audit log.
-	_, err := p.sessions.Check(v.Context(), v.Tenant(), v.credential())
+	_, err := p.sessions.Check(v.Context(), v.Tenant(), v.SessionCookie())
 	if err == nil {
-		_, err = p.sessions.Logout(v.Context(), v.Caller, session.Claim{Credential: v.credential()})
+		_, err = p.sessions.Logout(v.Context(), v.Caller, session.Claim{Credential: v.SessionCookie()})
 	}
 	if endsSession(err) {
 		return nil

@@ -50,7 +50,7 @@ func (v *visit) goToStep(step *login.Step) error {
 
 // restart returns the address of the sign-in form, which a session must not skip.
 func (v *visit) restart() string {
-	if v.credential().Cookie != "" {
+	if v.SessionCookie().Cookie != "" {
 		return v.again(v.returnTo)
 	}
 	return v.link("/login", noNotice)

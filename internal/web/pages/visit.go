@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
-	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/web/wire"
 )
 
@@ -47,15 +46,7 @@ func (v *visit) refusedAs(reasons ...*refusal.Error) bool {
 
 func (v *visit) posted() bool { return v.R.Method == http.MethodPost }
 
-func (v *visit) credential() session.Credential {
-	return session.Credential{Cookie: v.Cookie(wire.SessionCookie)}
-}
-
-// path returns the address of one of the tenant's routes. It names no host, so a
-// browser that came by 127.0.0.1 and not by localhost stays with its cookies.
-func (v *visit) path(route string) string { return v.Tenant().Base.EscapedPath() + route }
-
-// link is path for a step on the way to returnTo.
+// link is Path for a step on the way to returnTo.
 func (v *visit) link(route string, n notice) string { return v.address(route, "notice", string(n)) }
 
 // address is link with any parameters: names and values in turn. Those that are
@@ -68,9 +59,9 @@ func (v *visit) address(route string, params ...string) string {
 		}
 	}
 	if len(query) == 0 {
-		return v.path(route)
+		return v.Path(route)
 	}
-	return v.path(route) + "?" + query.Encode()
+	return v.Path(route) + "?" + query.Encode()
 }
 
 // goTo sends the browser to another page.
@@ -84,7 +75,7 @@ func (v *visit) goTo(route string, n notice) error {
 // goOn sends a browser that is signed in to where it was going.
 func (v *visit) goOn() error { return v.redirect(v.destination()) }
 
-func (v *visit) destination() string { return cmp.Or(v.returnTo, v.path("/account")) }
+func (v *visit) destination() string { return cmp.Or(v.returnTo, v.Path("/account")) }
 
 // redirect does without http.Redirect, which would rewrite an address after it
 // has been checked.

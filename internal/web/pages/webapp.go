@@ -33,9 +33,9 @@ type workerSettings struct {
 }
 
 func serveManifest(v *visit) error {
-	m := manifest{ID: v.path("/approve"), Name: v.Tenant().Name, StartURL: v.path("/approve"), Scope: v.path("/"), Display: "standalone", Background: "#f7f8fa"}
+	m := manifest{ID: v.Path("/approve"), Name: v.Tenant().Name, StartURL: v.Path("/approve"), Scope: v.Path("/"), Display: "standalone", Background: "#f7f8fa"}
 	for _, side := range iconSides {
-		m.Icons = append(m.Icons, manifestIcon{v.path(iconRoute(side)), fmt.Sprintf("%dx%[1]d", side), "image/png", "any maskable"})
+		m.Icons = append(m.Icons, manifestIcon{v.Path(iconRoute(side)), fmt.Sprintf("%dx%[1]d", side), "image/png", "any maskable"})
 	}
 	protect(v.W.Header())
 	v.W.Header().Set("Content-Type", "application/manifest+json")
@@ -46,7 +46,7 @@ func serveManifest(v *visit) error {
 // that they registered, and its folder bounds its scope, so it is no asset.
 func serveWorker(v *visit) error {
 	title, titleErr := v.renderer.catalogue.Get("pages.approve.notification", "Tenant", v.Tenant().Name)
-	settings, settingsErr := json.Marshal(workerSettings{Title: title, Icon: v.path(iconRoute(iconSides[0])), Page: v.path("/approve")})
+	settings, settingsErr := json.Marshal(workerSettings{Title: title, Icon: v.Path(iconRoute(iconSides[0])), Page: v.Path("/approve")})
 	source, sourceErr := static.ReadFile("static/worker.js")
 	if err := cmp.Or(titleErr, settingsErr, sourceErr); err != nil {
 		return err

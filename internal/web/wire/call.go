@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -26,6 +27,8 @@ type Call struct {
 	Caller caller.Caller
 
 	front *Front
+	// base is the address that the tenant was reached by.
+	base *url.URL
 	// device is the device cookie that the answer sets.
 	device string
 }

@@ -3,6 +3,7 @@ package wire
 import (
 	"cmp"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 
@@ -104,15 +105,26 @@ func (c *Call) Keep(r login.Result) {
 // could then lock its owner out.
 func (c *Call) Introduce(u *user.User) { c.setDevice(c.Device().Introduce(c.Tenant(), u)) }
 
+// describe names a cookie after its tenant, where tenants share a host.
 func (c *Call) describe(kind Cookie) *http.Cookie {
-	base := c.Tenant().Base
+	if c.AtPublicURL() && !c.Tenant().IsDefault() {
+		return kind.at(c.front.public, c.Tenant().Slug)
+	}
+	return kind.at(c.base, "")
+}
+
+// at returns the cookie of the tenant at base or, with a slug, of the one below it.
+func (kind Cookie) at(base *url.URL, slug string) *http.Cookie {
 	// Safari drops Secure cookies on http://localhost.
-	cookie := &http.Cookie{Name: kind.Name, Path: base.EscapedPath() + kind.Path, HttpOnly: true, Secure: base.Scheme == "https", SameSite: kind.SameSite}
-	if cookie.Path == "" {
-		cookie.Path = "/"
-		if kind.HostOnly && cookie.Secure {
-			cookie.Name = "__Host-" + cookie.Name
-		}
+	cookie := &http.Cookie{Name: kind.Name, Path: base.EscapedPath(), HttpOnly: true, Secure: base.Scheme == "https", SameSite: kind.SameSite}
+	// The prefix needs the whole host for its path, which costs nothing: a path keeps
+	// no cookie from the rest of its origin.
+	prefixed := kind.HostOnly && cookie.Secure && cookie.Path+kind.Path == ""
+	if slug != "" {
+		cookie.Name, cookie.Path = cookie.Name+"_"+slug, cookie.Path+tenantPath+slug
+	}
+	if cookie.Path = cmp.Or(cookie.Path+kind.Path, "/"); prefixed {
+		cookie.Name, cookie.Path = "__Host-"+cookie.Name, "/"
 	}
 	return cookie
 }

@@ -2,7 +2,7 @@
 // tenant and the client's address, reading input within limits, cookies, the
 // checks on origins, and the status of each refusal.
 //
-// It never redirects and never builds an address from a request's headers.
+// It never builds an address from a request's headers.
 package wire
 
 import (
@@ -10,6 +10,7 @@ import (
 	"maps"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"path"
 	"slices"
 	"strings"
@@ -21,7 +22,8 @@ import (
 
 // Front hands each request to the route of one of its doors.
 type Front struct {
-	tenant  *tenant.Tenant
+	tenants *tenant.Directory
+	public  *url.URL
 	proxies []netip.Prefix
 	log     *slog.Logger
 	origins *http.CrossOriginProtection
@@ -34,17 +36,14 @@ type Front struct {
 
 // NewFront returns a Front with no doors. It believes X-Forwarded-For only from
 // the given proxies.
-func NewFront(t *tenant.Tenant, proxies []netip.Prefix, log *slog.Logger) (*Front, error) {
-	f := &Front{tenant: t, proxies: proxies, log: log, origins: http.NewCrossOriginProtection(), mux: http.NewServeMux()}
+func NewFront(tenants *tenant.Directory, public *url.URL, proxies []netip.Prefix, log *slog.Logger) *Front {
+	f := &Front{tenants: tenants, public: public, proxies: proxies, log: log, origins: http.NewCrossOriginProtection(), mux: http.NewServeMux()}
 	f.readingLarge = make(chan struct{}, largeBodies)
-	for _, origin := range append([]string{Origin(t.Base)}, t.Policy.CORSOrigins...) {
-		if err := f.origins.AddTrustedOrigin(origin); err != nil {
-			return nil, err
-		}
-	}
-	f.mux.HandleFunc("/", f.notFound)
-	return f, nil
+	f.mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { f.refuse(w, r, errNoRoute) })
+	return f
 }
+
+var errNoRoute = refusal.NotFound.Saying("There is no such route.")
 
 // Door is a set of routes that word their refusals alike.
 type Door struct {
@@ -53,6 +52,8 @@ type Door struct {
 	Prefix string
 	// CORS lets scripts on the tenant's listed origins call the routes.
 	CORS bool
+	// AtHome sends a browser on to the tenant's own host, if it has one.
+	AtHome bool
 	// Refuse writes the answer. Retry-After is set already.
 	Refuse func(*Call, *refusal.Error)
 
@@ -73,6 +74,20 @@ func (f *Front) Open(d Door) *Door {
 // Handle adds a route. pattern is an http.ServeMux path that does not end in a
 // slash. A GET route also answers HEAD.
 func (d *Door) Handle(method, pattern string, h Handler) {
+	d.HandleAlways(method, pattern, func(c *Call) error {
+		switch {
+		case c.Tenant().Suspended:
+			return refusal.TenantSuspended
+		case d.AtHome && !c.AtHome():
+			return c.sendHome()
+		}
+		return h(c)
+	})
+}
+
+// HandleAlways is Handle for a route that answers for a suspended tenant too, and at
+// either of a tenant's addresses: a static file, or one that asks package authority.
+func (d *Door) HandleAlways(method, pattern string, h Handler) {
 	r := d.routes[pattern]
 	if r == nil {
 		r = &route{door: d, methods: map[string]Handler{}}
@@ -85,8 +100,24 @@ func (d *Door) Handle(method, pattern string, h Handler) {
 	}
 }
 
-// ServeHTTP accepts paths with or without the public URL's own, since some proxies
-// take it off and others leave it.
+// Route is one method of one pattern.
+type Route struct {
+	Door            caller.Door
+	Method, Pattern string
+}
+
+// Routes lists every route, sorted within its door.
+func (f *Front) Routes() (all []Route) {
+	for _, d := range f.doors {
+		for _, pattern := range slices.Sorted(maps.Keys(d.routes)) {
+			for _, method := range slices.Sorted(maps.Keys(d.routes[pattern].methods)) {
+				all = append(all, Route{d.Name, method, pattern})
+			}
+		}
+	}
+	return all
+}
+
 func (f *Front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	p := r.URL.Path
 	if len(p) > 1 {
@@ -94,35 +125,20 @@ func (f *Front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	// A path with two readings could pass a proxy's rules as one and arrive here as
 	// the other.
-	if !strings.HasPrefix(p, "/") || p != path.Clean(p) || strings.Contains(strings.ToLower(r.URL.RawPath), "%2f") {
-		f.notFound(w, r)
-		return
+	plain := strings.HasPrefix(p, "/") && p == path.Clean(p) && !strings.Contains(strings.ToLower(r.URL.RawPath), "%2f")
+	s, p, err := f.locate(r, p)
+	if r = at(r, s, p); !plain {
+		err = errNoRoute
 	}
-	r = withPath(r, p)
-	if base := f.tenant.Base.Path; base != "" && strings.HasPrefix(p+"/", base+"/") {
-		if inner := withPath(r, path.Join("/", p[len(base):])); f.knows(inner) || !f.knows(r) {
-			r = inner
-		}
+	if err != nil {
+		f.refuse(w, r, err)
+		return
 	}
 	f.mux.ServeHTTP(w, r)
 }
 
-func (f *Front) knows(r *http.Request) bool {
-	_, pattern := f.mux.Handler(r)
-	return pattern != "/"
-}
-
-func withPath(r *http.Request, p string) *http.Request {
-	if r.URL.Path == p {
-		return r
-	}
-	moved, u := *r, *r.URL
-	u.Path, u.RawPath = p, ""
-	moved.URL = &u
-	return &moved
-}
-
-func (f *Front) notFound(w http.ResponseWriter, r *http.Request) {
+// refuse answers a request that has no route, in the words of the nearest door.
+func (f *Front) refuse(w http.ResponseWriter, r *http.Request, err error) {
 	reach := func(d *Door) int {
 		if strings.HasPrefix(r.URL.Path, d.Prefix) {
 			return len(d.Prefix)
@@ -130,7 +146,7 @@ func (f *Front) notFound(w http.ResponseWriter, r *http.Request) {
 		return -1
 	}
 	d := slices.MaxFunc(f.doors, func(a, b *Door) int { return reach(a) - reach(b) })
-	d.serve(w, r, func(*Call) error { return refusal.NotFound.Saying("There is no such route.") })
+	d.serve(w, r, func(*Call) error { return err })
 }
 
 // route is one path, with a handler for each of its methods.
@@ -150,7 +166,7 @@ func (rt *route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			return refusal.MethodNotAllowed.Saying("This route takes only %s.", rt.allowed())
 		case r.ContentLength > MaxBody:
 			return refusal.BodyTooLarge
-		case rt.door.front.origins.Check(r) != nil:
+		case rt.door.front.origins.Check(r) != nil && r.Header.Get("Origin") != Origin(c.base) && !c.fromListedOrigin():
 			return refusal.CrossOrigin
 		}
 		return h(c)
@@ -161,7 +177,8 @@ func (rt *route) allowed() string { return strings.Join(slices.Sorted(maps.Keys(
 
 func (d *Door) serve(w http.ResponseWriter, r *http.Request, h Handler) {
 	f := d.front
-	c := &Call{W: w, R: r, Caller: caller.New(f.tenant, d.Name, clientAddress(r, f.proxies), r.UserAgent()), front: f}
+	s, _ := r.Context().Value(siteKey{}).(site)
+	c := &Call{W: w, R: r, base: s.base, Caller: caller.New(s.tenant, d.Name, clientAddress(r, f.proxies), r.UserAgent()), front: f}
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
 	if d.CORS {
@@ -174,5 +191,5 @@ func (d *Door) serve(w http.ResponseWriter, r *http.Request, h Handler) {
 		d.Refuse(c, refused)
 	}
 	// The pattern stands for the path, which a client may have put a token in.
-	f.log.DebugContext(r.Context(), "request", "route", r.Pattern, "outcome", code, "ip", c.Caller.IP)
+	f.log.DebugContext(r.Context(), "request", "tenant", s.tenant.Slug, "route", r.Pattern, "outcome", code, "ip", c.Caller.IP)
 }

@@ -58,7 +58,8 @@ func (c *Call) ReadJSON(into any) error {
 	return checkEscapes(body)
 }
 
-// ReadForm returns the fields of a URL-encoded or multipart body.
+// ReadForm returns the fields of a URL-encoded or multipart body. A file is a field
+// whose value is its content.
 func (c *Call) ReadForm() (url.Values, error) {
 	body, err := c.readBody()
 	if err != nil {
@@ -73,9 +74,25 @@ func (c *Call) ReadForm() (url.Values, error) {
 		if err != nil {
 			return nil, refusal.MalformedBody.Saying("The body is not a valid multipart form.")
 		}
-		return form.Value, nil
+		return withFiles(form)
 	}
 	return parseFields("form", string(body))
+}
+
+func withFiles(form *multipart.Form) (url.Values, error) {
+	fields := url.Values(form.Value)
+	for name, files := range form.File {
+		file, err := files[0].Open()
+		if err != nil {
+			return nil, err
+		}
+		content, err := io.ReadAll(file)
+		if err := errors.Join(err, file.Close()); err != nil {
+			return nil, err
+		}
+		fields.Set(name, string(content))
+	}
+	return fields, nil
 }
 
 // Query returns the fields of the query string.

@@ -18,13 +18,22 @@ const Secret = "a master key that is only for tests"
 // AddTenant stores a tenant that signs with ES256, and returns its keys.
 func AddTenant(t testing.TB, d *db.DB, id string) *keys.Ring {
 	t.Helper()
-	master, err := keys.NewMaster(Secret)
-	testenv.Must(t, err)
+	root := Root(t, d)
 	dbtest.AddTenant(t, d, id)
 	testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
-		return master.Create(ctx, tx, id, "ES256", time.Time{})
+		return root.Create(ctx, tx, id, "ES256", time.Time{})
 	}))
-	ring, err := master.Load(t.Context(), d, id)
+	ring, err := root.Load(t.Context(), d, id)
 	testenv.Must(t, err)
 	return ring
+}
+
+// Root returns the database's root key, under Secret.
+func Root(t testing.TB, d *db.DB) *keys.Root {
+	t.Helper()
+	master, err := keys.NewMaster(Secret)
+	testenv.Must(t, err)
+	root, _, err := master.Open(t.Context(), d, nil)
+	testenv.Must(t, err)
+	return root
 }

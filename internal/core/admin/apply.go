@@ -1,0 +1,115 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+// MaxApplied is how many tenants one Apply takes, since it is one transaction.
+const MaxApplied = 500
+
+// Wish is how a tenant is to be. What it leaves out stays as it is.
+type Wish struct {
+	Slug string
+	tenant.Change
+	Roles []user.Role
+}
+
+// Outcome is what Apply did, or would do, to one tenant.
+type Outcome struct {
+	Slug    string
+	Created bool
+	// Differences name a role as "roles.NAME".
+	Differences []tenant.Difference
+}
+
+// WishError is the refusal of one wish, or of one of its roles.
+type WishError struct {
+	// Wish and Role are indexes. Role is -1 where no role is at fault.
+	Wish, Role int
+	Refusal    *refusal.Error
+}
+
+func (e *WishError) Error() string { return e.Refusal.Detail }
+func (e *WishError) Unwrap() error { return e.Refusal }
+
+// Apply makes tenants as they are wished, all or none, and deletes nothing.
+func (i *Installation) Apply(ctx context.Context, wishes []Wish, dryRun bool) (outcomes []Outcome, err error) {
+	if len(wishes) > MaxApplied {
+		return nil, refusal.Invalid("tenants", "has more than %d entries; split the file", MaxApplied)
+	}
+	grant := func(ctx context.Context, tx *db.Tx) (err error) {
+		outcomes, err = i.grantAll(ctx, tx, wishes)
+		return err
+	}
+	if dryRun {
+		err = i.a.rehearse(ctx, grant)
+	} else {
+		err = i.a.Write(ctx, audit.TenantChanged, "", grant)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return outcomes, nil
+}
+
+func (i *Installation) grantAll(ctx context.Context, tx *db.Tx, wishes []Wish) ([]Outcome, error) {
+	outcomes := make([]Outcome, len(wishes))
+	for n, wish := range wishes {
+		blame := func(role int, err error) error {
+			if r := refusal.From(err); r != nil {
+				return &WishError{Wish: n, Role: role, Refusal: r}
+			}
+			return err
+		}
+		if slices.ContainsFunc(wishes[:n], func(w Wish) bool { return w.Slug == wish.Slug }) {
+			return nil, blame(-1, refusal.Invalid("slug", "is given twice"))
+		}
+		t, err := i.grant(ctx, tx, wish, &outcomes[n])
+		if err != nil {
+			return nil, blame(-1, err)
+		}
+		for r, role := range wish.Roles {
+			if slices.ContainsFunc(wish.Roles[:r], func(other user.Role) bool { return other.Name == role.Name }) {
+				return nil, blame(r, refusal.Invalid("name", "is given twice"))
+			}
+			if err := i.grantRole(ctx, tx, t, role, &outcomes[n]); err != nil {
+				return nil, blame(r, err)
+			}
+		}
+	}
+	return outcomes, nil
+}
+
+func (i *Installation) grant(ctx context.Context, tx *db.Tx, wish Wish, o *Outcome) (*tenant.Tenant, error) {
+	t, err := i.a.s.tenants.Lock(ctx, tx, wish.Slug)
+	switch o.Slug, o.Created = wish.Slug, errors.Is(err, tenant.ErrNotFound); {
+	case o.Created:
+		t, o.Differences, err = i.create(ctx, tx, wish.Slug, wish.Change)
+	case err == nil:
+		t, o.Differences, err = i.a.update(ctx, tx, t, wish.Change)
+	}
+	return t, err
+}
+
+func (i *Installation) grantRole(ctx context.Context, tx *db.Tx, t *tenant.Tenant, role user.Role, o *Outcome) error {
+	before, err := role.Save(ctx, tx, t)
+	if err != nil || before != nil && *before == role {
+		return err
+	}
+	const blank = "(no description)"
+	d := tenant.Difference{Field: "roles." + role.Name, To: cmp.Or(role.Description, blank)}
+	if before != nil {
+		d.From = cmp.Or(before.Description, blank)
+	}
+	o.Differences = append(o.Differences, d)
+	return i.a.RecordIn(ctx, tx, t, audit.Event{Type: audit.RoleSaved, Detail: role.Name})
+}

@@ -1,0 +1,103 @@
+package keys
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+// nextSuffix names the file of a master key that is taking over.
+const nextSuffix = ".next"
+
+// MasterSecretFromFile reads the generated master key, and finishes a RotateFile that
+// was cut short. It makes one only for a database that has no keys yet: a lost key
+// must be found, not replaced. Call it within db.Alone.
+func MasterSecretFromFile(ctx context.Context, d *db.DB, file string) (string, error) {
+	secret, err := readSecret(file)
+	if err != nil {
+		return "", err
+	}
+	if secret != "" {
+		return takeOver(ctx, d, file, secret)
+	}
+	var inUse bool
+	if err := d.Get(ctx, `SELECT EXISTS (SELECT 1 FROM tenant_keys) OR EXISTS (SELECT 1 FROM root_key)`).Scan(&inUse); err != nil {
+		return "", err
+	}
+	if inUse {
+		return "", fmt.Errorf("the database is encrypted, but its master key %s is missing or empty: restore that file, or set MASTER_KEY to the key in use", file)
+	}
+	return writeNewSecret(file)
+}
+
+// RotateFile replaces the generated master key with a new one. The new key is on disk
+// before it wraps anything, and the old one until it wraps nothing, so a crash at any
+// point loses neither. Call it within db.Alone.
+func RotateFile(ctx context.Context, d *db.DB, file string) error {
+	secret, err := MasterSecretFromFile(ctx, d, file)
+	if err == nil {
+		_, err = writeNewSecret(file + nextSuffix)
+	}
+	if err == nil {
+		_, err = takeOver(ctx, d, file, secret)
+	}
+	return err
+}
+
+// takeOver puts the next key, if there is one, in the place of secret.
+func takeOver(ctx context.Context, d *db.DB, file, secret string) (string, error) {
+	nextSecret, err := readSecret(file + nextSuffix)
+	// A shorter one was still being written, and wraps nothing.
+	if err != nil || len(nextSecret) < hex.EncodedLen(keySize) {
+		return secret, err
+	}
+	next, nextErr := NewMaster(nextSecret)
+	previous, err := NewMaster(secret)
+	if err = errors.Join(nextErr, err); err == nil {
+		_, _, err = next.Open(ctx, d, previous)
+	}
+	if err == nil {
+		err = os.Rename(file+nextSuffix, file)
+	}
+	syncFolderOf(file)
+	return nextSecret, err
+}
+
+func readSecret(file string) (string, error) {
+	content, err := os.ReadFile(file)
+	if errors.Is(err, os.ErrNotExist) {
+		err = nil
+	}
+	return strings.TrimSpace(string(content)), err
+}
+
+// writeNewSecret returns only when the secret is on disk, as the keys that it is
+// about to wrap will be. The file is owner-only even if it was there before.
+func writeNewSecret(file string) (string, error) {
+	f, err := os.OpenFile(file, os.O_CREATE|os.O_TRUNC|os.O_WRONLY, 0o600)
+	if err != nil {
+		return "", err
+	}
+	// Some mounted volumes have no modes to change.
+	_ = f.Chmod(0o600)
+	secret := hex.EncodeToString(Random(keySize))
+	_, err = f.WriteString(secret + "\n")
+	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
+		return "", err
+	}
+	syncFolderOf(file)
+	return secret, nil
+}
+
+// syncFolderOf makes a file's name durable, on the systems that can sync a folder.
+func syncFolderOf(file string) {
+	if dir, err := os.Open(filepath.Dir(file)); err == nil {
+		_, _ = dir.Sync(), dir.Close()
+	}
+}

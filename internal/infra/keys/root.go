@@ -1,0 +1,72 @@
+package keys
+
+import (
+	"context"
+	"errors"
+
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+const rootBinding = "root key"
+
+// Root is the installation's random key, which wraps every tenant's keys and is itself
+// wrapped by the master key. So a new master key changes one row, and nodes that are
+// running go on opening tenants without knowing of it.
+type Root struct{ wrapper }
+
+// Open returns the root key, making it in a database that has none. If it is previous
+// that wraps it, m takes over. Nothing changes unless all of that can be done.
+func (m *Master) Open(ctx context.Context, d *db.DB, previous *Master) (root *Root, tookOver bool, err error) {
+	var wrapped []byte
+	if err := d.Get(ctx, `SELECT wrapped FROM root_key`).Scan(&wrapped); errors.Is(err, db.ErrNoRows) {
+		root, err = m.makeRoot(ctx, d, previous)
+		return root, false, err
+	} else if err != nil {
+		return nil, false, err
+	}
+	secret, err := m.open(wrapped, []byte(rootBinding))
+	if tookOver = err != nil && previous != nil; tookOver {
+		if secret, err = previous.open(wrapped, []byte(rootBinding)); err == nil {
+			err = d.Write(ctx, func(ctx context.Context, tx *db.Tx) error { return m.keep(ctx, tx, secret) })
+		}
+	}
+	if err != nil {
+		return nil, false, err
+	}
+	w, err := newWrapper(secret)
+	return &Root{w}, tookOver, err
+}
+
+// makeRoot also takes over the working keys that a master key wraps directly, as they
+// are before schema version 3.
+func (m *Master) makeRoot(ctx context.Context, d *db.DB, previous *Master) (*Root, error) {
+	secret := Random(keySize)
+	w, err := newWrapper(secret)
+	if err != nil {
+		return nil, err
+	}
+	return &Root{w}, d.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+		rows, err := db.All(ctx, tx, scanRow, `SELECT `+rowColumns+` FROM tenant_keys`)
+		if err != nil {
+			return err
+		}
+		for _, r := range rows {
+			material, err := m.open(r.wrapped, r.binding())
+			if err != nil && previous != nil {
+				material, err = previous.open(r.wrapped, r.binding())
+			}
+			if err == nil {
+				err = tx.Exec(ctx, `UPDATE tenant_keys SET master_id = $1, wrapped = $2 WHERE id = $3`, w.id, w.wrap(material, r.binding()), r.id)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return m.keep(ctx, tx, secret)
+	})
+}
+
+func (m *Master) keep(ctx context.Context, tx *db.Tx, root []byte) error {
+	return tx.Exec(ctx, `INSERT INTO root_key (id, wrapped) VALUES (1, $1) ON CONFLICT (id) DO UPDATE SET wrapped = excluded.wrapped`,
+		m.wrap(root, []byte(rootBinding)))
+}
