@@ -121,5 +121,5 @@ func (s *Server) openDoors(cfg *config.Config) error {
 	if cfg.FormAPIEnabled {
 		formapi.Mount(s.front, s.Accounts, s.Logins, s.Sessions, s.Admins)
 	}
-	return pages.Mount(s.front, s.Accounts, s.Logins, s.Sessions, s.catalogue, s.now)
+	return pages.Mount(s.front, s.Tenants, s.Accounts, s.Logins, s.Sessions, s.catalogue, s.now)
 }

@@ -8,6 +8,8 @@ import (
 	"image/png"
 	"math"
 	"sync"
+
+	"github.com/doorward-auth/doorward/internal/web/look"
 )
 
 // iconSides are the sizes that browsers ask of an app before they install it.
@@ -25,13 +27,13 @@ func serveIcon(side int) handler {
 	return func(v *visit) error {
 		content, err := draw()
 		if err == nil {
-			v.serveFile("image/png", "public, max-age=86400", content)
+			look.ServeFile(v.Call, "image/png", look.ForADay, content)
 		}
 		return err
 	}
 }
 
-// drawIcon draws static/logo.svg out to the corners, which a home screen cuts to its
+// drawIcon draws package look's logo.svg out to the corners, which a home screen cuts to its
 // own shape.
 func drawIcon(side int) image.Image {
 	const grid, samples = 32, 3

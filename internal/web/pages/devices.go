@@ -6,7 +6,13 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/paging"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
+	"github.com/doorward-auth/doorward/internal/web/look"
 )
+
+var lastActive = look.AgoWords{
+	Now: "pages.devices.active_now", Minutes: "pages.devices.active_minutes",
+	Hours: "pages.devices.active_hours", Days: "pages.devices.active_days",
+}
 
 const devicesPerPage = 10
 
@@ -21,7 +27,7 @@ type deviceList struct {
 
 type device struct {
 	session.Device
-	Active ago
+	Active look.Ago
 }
 
 func (p *pages) listDevices(v *visit, who session.Principal) (deviceList, error) {
@@ -29,7 +35,7 @@ func (p *pages) listDevices(v *visit, who session.Principal) (deviceList, error)
 	page, err := p.sessions.Devices(v.Context(), v.Tenant(), who.Identity(), request)
 	list := deviceList{Form: v.form(devicesForm), Next: page.Next, Later: request.Cursor != ""}
 	for _, d := range page.Items {
-		list.Items = append(list.Items, device{d, since(d.LastActive, p.now(), lastActive)})
+		list.Items = append(list.Items, device{d, lastActive.Since(d.LastActive, p.now())})
 	}
 	return list, err
 }

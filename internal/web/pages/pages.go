@@ -20,7 +20,9 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/text"
+	"github.com/doorward-auth/doorward/internal/web/look"
 	"github.com/doorward-auth/doorward/internal/web/wire"
 )
 
@@ -34,14 +36,15 @@ type pages struct {
 }
 
 // Mount adds the pages to a front. They answer for every path that no other door claims.
-func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, sessions *session.Service, catalogue *text.Catalogue, now func() time.Time) error {
-	files, err := loadAssets()
+func Mount(front *wire.Front, tenants *tenant.Directory, accounts *account.Service, logins *login.Service, sessions *session.Service, catalogue *text.Catalogue, now func() time.Time) error {
+	renderer, err := newRenderer(catalogue)
 	if err != nil {
 		return err
 	}
-	p := &pages{renderer: newRenderer(catalogue, files), accounts: accounts, logins: logins, sessions: sessions, now: now}
+	p := &pages{renderer: renderer, accounts: accounts, logins: logins, sessions: sessions, now: now}
 	p.door = front.Open(wire.Door{Name: caller.Pages, Prefix: "/", AtHome: true, Refuse: p.refuse})
-	p.door.HandleAlways(http.MethodGet, assetPath+"{name}", files.serve)
+	renderer.assets.Mount(p.door)
+	look.MountBrand(p.door, tenants)
 
 	p.get("/{$}", p.onceClaimed(p.home))
 	p.page("/setup", p.showSetup, p.setUp)

@@ -3,6 +3,7 @@ package pages
 import (
 	"encoding/json"
 
+	"github.com/doorward-auth/doorward/internal/web/look"
 	"github.com/doorward-auth/doorward/internal/web/wire"
 )
 
@@ -42,6 +43,6 @@ func scripted(h handler) handler {
 }
 
 func (v *visit) tell(status int, answer scriptAnswer) error {
-	protect(v.W.Header())
+	look.Protect(v.W.Header())
 	return v.WriteJSON(status, answer)
 }

@@ -7,7 +7,13 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
+	"github.com/doorward-auth/doorward/internal/web/look"
 )
+
+var lastUsed = look.AgoWords{
+	Now: "pages.security.used_now", Minutes: "pages.security.used_minutes",
+	Hours: "pages.security.used_hours", Days: "pages.security.used_days",
+}
 
 const (
 	renameRoute = "/account/factors/rename"
@@ -34,7 +40,7 @@ type securityPanel struct {
 type ownFactor struct {
 	*factor.Factor
 	Kind           method
-	Used           ago
+	Used           look.Ago
 	Rename, Remove string
 }
 
@@ -66,11 +72,11 @@ func (p *pages) viewSecurity(v *visit, who session.Principal) (securityPanel, er
 	}
 	for _, f := range s.Factors {
 		shown := ownFactor{
-			Factor: f, Kind: methods[f.Method], Used: ago{Text: "pages.security.unused"},
+			Factor: f, Kind: methods[f.Method], Used: look.Ago{Text: "pages.security.unused"},
 			Rename: v.address(renameRoute, "id", f.ID), Remove: v.address(removeRoute, "id", f.ID),
 		}
 		if !f.LastUsedAt.IsZero() {
-			shown.Used = since(f.LastUsedAt, p.now(), lastUsed)
+			shown.Used = lastUsed.Since(f.LastUsedAt, p.now())
 		}
 		panel.Approves = panel.Approves || f.Method == factor.Push
 		panel.Factors = append(panel.Factors, shown)

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/login"
@@ -142,6 +143,7 @@ func (p *pages) showStep(v *visit, progress login.Progress) error {
 		page.Form.Alert.id = "pages.step.sent_enough"
 	}
 	if m != factor.Email {
+		const day = 24 * time.Hour
 		page.TrustDays = int((v.Tenant().Policy.MFA.TrustLifetime + day - 1) / day)
 	}
 	for _, other := range progress.Methods {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/web/look"
 	"github.com/doorward-auth/doorward/internal/web/wire"
 )
 
@@ -83,7 +84,7 @@ func (v *visit) redirect(location string) error {
 	if v.scripted {
 		return v.tell(http.StatusOK, scriptAnswer{Location: location})
 	}
-	protect(v.W.Header())
+	look.Protect(v.W.Header())
 	v.W.Header().Set("Location", location)
 	v.W.WriteHeader(http.StatusSeeOther)
 	return nil

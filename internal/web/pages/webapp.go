@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+
+	"github.com/doorward-auth/doorward/internal/web/look"
 )
 
 // manifest makes the approval page installable, which push needs on an iPhone.
@@ -37,7 +39,7 @@ func serveManifest(v *visit) error {
 	for _, side := range iconSides {
 		m.Icons = append(m.Icons, manifestIcon{v.Path(iconRoute(side)), fmt.Sprintf("%dx%[1]d", side), "image/png", "any maskable"})
 	}
-	protect(v.W.Header())
+	look.Protect(v.W.Header())
 	v.W.Header().Set("Content-Type", "application/manifest+json")
 	return v.WriteJSON(http.StatusOK, m)
 }
@@ -47,19 +49,10 @@ func serveManifest(v *visit) error {
 func serveWorker(v *visit) error {
 	title, titleErr := v.renderer.catalogue.Get("pages.approve.notification", "Tenant", v.Tenant().Name)
 	settings, settingsErr := json.Marshal(workerSettings{Title: title, Icon: v.Path(iconRoute(iconSides[0])), Page: v.Path("/approve")})
-	source, sourceErr := static.ReadFile("static/worker.js")
+	source, sourceErr := files.ReadFile("static/worker.js")
 	if err := cmp.Or(titleErr, settingsErr, sourceErr); err != nil {
 		return err
 	}
-	v.serveFile("text/javascript; charset=utf-8", "no-cache", fmt.Appendf(source, "\nlisten(%s);\n", settings))
+	look.ServeFile(v.Call, look.JavaScript, look.Briefly, fmt.Appendf(source, "\nlisten(%s);\n", settings))
 	return nil
-}
-
-func (v *visit) serveFile(contentType, caching string, content []byte) {
-	header := v.W.Header()
-	protect(header)
-	header.Set("Content-Type", contentType)
-	header.Set("Cache-Control", caching)
-	// A write fails only when there is nobody left to tell.
-	_, _ = v.W.Write(content)
 }
