@@ -4,9 +4,10 @@ import (
 	"flag"
 	"fmt"
 	"os"
-	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
@@ -46,10 +47,14 @@ func TestDocsNameEveryRouteAndAuditEvent(t *testing.T) {
 	for _, o := range operations(servertest.Start(t, testenv.SQLite, nil), "{id}") {
 		names = append(names, o.method+" "+strings.TrimPrefix(o.path, "/api/v1"))
 	}
-	for _, match := range regexp.MustCompile(`Type = "(.*)"`).FindAllStringSubmatch(read(t, "internal/core/audit/event.go"), -1) {
-		names = append(names, match[1])
+	for _, kind := range audit.Types() {
+		names = append(names, string(kind))
 	}
-	docs := strings.ReplaceAll(read(t, "docs/api.md")+read(t, "docs/mfa.md")+read(t, "docs/risk.md")+read(t, "docs/audit.md"), "/api/v1/", "/")
+	equal(t, "types that Types lists", len(audit.Types()), strings.Count(read(t, "internal/core/audit/event.go"), ` Type = "`))
+	var docs string
+	for _, page := range strings.Fields("api admin tenants webhooks mfa risk audit") {
+		docs += strings.ReplaceAll(read(t, "docs/"+page+".md"), "/api/v1/", "/")
+	}
 	for _, name := range names {
 		if !strings.Contains(docs, "`"+name+"`") {
 			t.Errorf("the docs lack %s", name)

@@ -13,6 +13,7 @@ import (
 type operation struct {
 	method, path string
 	secured      bool
+	scope        string
 	// fields and parameters are those of the body and the query string.
 	fields     map[string]gjson.Result
 	parameters []gjson.Result
@@ -29,6 +30,7 @@ func operations(s *Server, id string) (all []operation) {
 			schema := strings.TrimPrefix(o.Get("requestBody.content.application/json.schema.$ref").String(), "#/")
 			all = append(all, operation{
 				method: strings.ToUpper(method), path: strings.NewReplacer("{id}", id, "{slug}", slug, "{name}", role).Replace(path), secured: o.Get("security").Exists(),
+				scope:      o.Get("security.#.apiKey.0|0").String(),
 				fields:     document.Get(strings.ReplaceAll(schema, "/", ".") + ".properties").Map(),
 				parameters: o.Get(`parameters.#(in=="query")#.name`).Array(),
 			})
