@@ -8,9 +8,9 @@ import (
 	"strings"
 	texttemplate "text/template"
 
-	"github.com/doorward-auth/doorward/internal/infra/config"
-
 	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/color"
+	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/mail"
 	"github.com/doorward-auth/doorward/internal/infra/text"
 )
@@ -31,6 +31,21 @@ type letter struct {
 	Link, Action, LinkFallback          string
 	Code, CodeHint                      string
 	Facts                               []string
+	// Logo is a URL, if the tenant has one.
+	Logo   string
+	Button button
+}
+
+// button has the colours of the mail's button.
+type button struct{ Fill, Edge, Text color.RGB }
+
+// buttonOf stays readable, and apart from the white around it, in any colour.
+func buttonOf(t *tenant.Tenant) button {
+	fill, branded := color.Parse(t.Color)
+	if !branded {
+		fill = color.RGB{R: 0x17, G: 0x1a, B: 0x21}
+	}
+	return button{Fill: fill, Edge: fill.Against(color.White, color.EdgeContrast), Text: fill.Text()}
 }
 
 // NewWriter returns a Writer that takes its words from the catalogue.
@@ -76,7 +91,10 @@ func (w *Writer) compose(t *tenant.Tenant, n Notice) (letter, error) {
 		method = say("method." + n.Method)
 	}
 	kind := string(n.Kind)
-	l := letter{Tenant: t.Name, Subject: say(kind + ".subject"), Body: say(kind + ".body"), Note: say(kind + ".note")}
+	l := letter{Tenant: t.Name, Subject: say(kind + ".subject"), Body: say(kind + ".body"), Note: say(kind + ".note"), Button: buttonOf(t)}
+	if route := t.LogoRoute(); route != "" {
+		l.Logo = t.URL(route)
+	}
 	if n.Kind.page() != "" {
 		l.Link, l.Action, l.LinkFallback = page, say(kind+".action"), say("link_fallback")
 	}

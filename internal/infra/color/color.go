@@ -51,6 +51,9 @@ func (c RGB) Contrast(other RGB) float64 {
 	return (max(a, b) + 0.05) / (min(a, b) + 0.05)
 }
 
+// IsGrey reports whether c has next to no hue.
+func (c RGB) IsGrey() bool { return max(c.R, c.G, c.B)-min(c.R, c.G, c.B) < 32 }
+
 // Text returns the colour of text on c: white if that is readable, and black otherwise.
 func (c RGB) Text() RGB {
 	if c.Contrast(White) >= TextContrast {
@@ -60,7 +63,7 @@ func (c RGB) Text() RGB {
 }
 
 // Against returns c, darkened or lightened just enough to have that contrast with a
-// background. The contrast can be up to TextContrast.
+// background. If no shade has, it is black or white, which has TextContrast at least.
 func (c RGB) Against(background RGB, contrast float64) RGB {
 	const steps = 100
 	end := background.Text()

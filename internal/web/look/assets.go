@@ -29,7 +29,7 @@ const (
 	sharedSource = "look/"
 )
 
-// mark is the asset that stands in for a tenant's logo. Every door has it.
+// mark is the favicon of a tenant that has no logo. Every door has it.
 const mark = "logo.svg"
 
 var contentTypes = map[string]string{".css": CSS, ".js": JavaScript, ".svg": "image/svg+xml"}

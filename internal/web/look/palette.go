@@ -13,6 +13,8 @@ var (
 	darkSurface  = color.RGB{R: 0x16, G: 0x18, B: 0x1e}
 )
 
+const greyLinkContrast = 13
+
 // stylesheet overrides the variables of static/theme.css with shades of a colour.
 func stylesheet(selector string, brand color.RGB) []byte {
 	return fmt.Appendf(nil, "%[1]s { %[2]s }\n@media (prefers-color-scheme: dark) {\n  %[1]s { %[3]s }\n}\n",
@@ -24,6 +26,10 @@ func palette(brand, surface color.RGB) string {
 	edge := brand.Against(surface, color.EdgeContrast)
 	soft := surface.Mix(edge, 0.1)
 	accent := brand.Against(soft, color.TextContrast)
+	if brand.IsGrey() {
+		// A link with no hue must not be taken for the muted text beside it.
+		accent = brand.Against(soft, greyLinkContrast)
+	}
 	// A button's sheen would lighten what is behind its text.
 	return fmt.Sprintf("--ink: %[1]s; --ink-hover: %[2]s; --ink-edge: %[3]s; --on-ink: %[4]s; --sheen: transparent; "+
 		"--accent: %[5]s; --accent-soft: %[6]s; --glow: %[1]s1f; --arch: %[5]s14; --halo: %[1]s40; --avatar: %[1]s; --on-avatar: %[4]s;",

@@ -7,13 +7,14 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/web/look"
 	"github.com/doorward-auth/doorward/internal/web/wire"
 )
 
 type accountPage struct {
-	Owner                          owner
-	Main, Profile, Email, Password form
-	EmailPending                   bool
+	Owner                                owner
+	Main, Profile, Email, Password, Data form
+	EmailPending                         bool
 	// Absent says that the address and the password change only after a new sign-in.
 	Absent   bool
 	Security securityPanel
@@ -88,6 +89,7 @@ func (p *pages) showAccount(v *visit, who session.Principal) error {
 		Email:        v.form(emailForm, append([]input{emailInput.labelled("pages.field.new_email")}, p.presenceInputs(who)...)...),
 		EmailPending: v.notice() == emailPending,
 		Password:     v.form(passwordForm, passwordInputs...),
+		Data:         v.form(dataForm),
 		Absent:       p.mustSignInAgain(who),
 		Security:     security,
 		Devices:      devices,
@@ -129,6 +131,16 @@ func (p *pages) changePassword(v *visit, who session.Principal) error {
 		v.Introduce(u)
 	}
 	return p.settle(v, who, passwordForm, passwordChanged, err)
+}
+
+// exportData answers a POST, since it leaves an event in the audit trail.
+func (p *pages) exportData(v *visit, who session.Principal) error {
+	write, err := p.accounts.Export(v.Context(), v.Caller, who)
+	if err != nil {
+		return p.settle(v, who, dataForm, noNotice, err)
+	}
+	look.Protect(v.W.Header())
+	return v.Download(account.ExportName, "application/json", write)
 }
 
 func (p *pages) showDelete(v *visit, who session.Principal) error {

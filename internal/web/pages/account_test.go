@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
 )
 
@@ -97,4 +98,18 @@ func TestDevicesArePagedAndSignedOut(t *testing.T) {
 		wantRedirect(t, signedIn(s.Client(), ann).Post("/account/devices/sign-out-all", nil), "/login?notice=signed-out-all")
 		wantRedirect(t, c.Post("/account/profile", nil), "/login?notice=session-ended")
 	})
+}
+
+func TestAPersonDownloadsTheirOwnDataByAPostAlone(t *testing.T) {
+	t.Parallel()
+	s := startWithAdmin(t, nil)
+	s.AddUser(ann)
+	wantRedirect(t, s.Client().Post("/account/export", fields()), "/login?notice=session-ended")
+	v := browse(t, signedIn(s.Client(), ann), "/account/export").isAt("/account")
+	servertest.Equal(t, "exports after a GET", len(s.Events(audit.AccountExported)), 0)
+
+	file := v.press("Download your data").page.Want(200).WantField("user.email", ann)
+	servertest.Equal(t, "the disposition", file.Header.Get("Content-Disposition"), `attachment; filename="account.json"`)
+	wantNotIn(t, file, servertest.AdminEmail)
+	servertest.Equal(t, "exports", len(s.Events(audit.AccountExported)), 1)
 }

@@ -19,6 +19,7 @@ const (
 	devicesForm  = "devices"
 	securityForm = "security"
 	trustedForm  = "trusted"
+	dataForm     = "data"
 	codeForm     = "code"
 )
 

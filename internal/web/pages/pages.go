@@ -65,6 +65,7 @@ func Mount(front *wire.Front, tenants *tenant.Directory, accounts *account.Servi
 	p.page("/resend-verification", p.showResend, p.resend)
 	p.page("/forgot-password", p.showForgot, p.forgot)
 	p.page("/reset-password", p.showReset, p.reset)
+	p.page("/invitation", p.showInvitation, p.acceptInvitation)
 	p.page("/not-me", p.showDisown, p.disown)
 
 	p.get("/account", p.asOwner(p.showAccount))
@@ -73,6 +74,7 @@ func Mount(front *wire.Front, tenants *tenant.Directory, accounts *account.Servi
 	p.action("/account/password", p.asOwner(p.changePassword))
 	p.action("/account/devices/sign-out", p.asOwner(p.signOutDevice))
 	p.action("/account/devices/sign-out-all", p.asOwner(p.signOutEverywhere))
+	p.action("/account/export", p.asOwner(p.exportData))
 	p.page("/account/delete", p.asOwner(p.showDelete), p.asOwner(p.deleteAccount))
 
 	mountEnrolment(p, addRoute, p.enrolForAccount)
@@ -165,18 +167,4 @@ func (p *pages) principal(v *visit) (who session.Principal, signedIn bool, err e
 // endsSession reports whether err says that there is no session, or no longer.
 func endsSession(err error) bool {
 	return errors.Is(err, refusal.Unauthenticated) || errors.Is(err, refusal.InvalidToken) || errors.Is(err, refusal.TokenReused)
-}
-
-// refuse answers with the error page.
-func (p *pages) refuse(c *wire.Call, r *refusal.Error) {
-	v := &visit{Call: c, renderer: p.renderer, refused: r}
-	if err := v.show("error", errorPage{Title: errorTitle(r), Reason: explain(r), Status: wire.Status(r)}); err != nil {
-		http.Error(c.W, c.Refusal(err).Detail, http.StatusInternalServerError)
-	}
-}
-
-type errorPage struct {
-	Title  string
-	Reason message
-	Status int
 }

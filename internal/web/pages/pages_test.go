@@ -78,6 +78,7 @@ var (
 		"/setup", "/account/profile", "/account/email", "/account/password", "/account/delete",
 		"/account/devices/sign-out", "/account/devices/sign-out-all", "/logout",
 		"/login/passkey", "/login/email", "/login/email/send", "/login/step", "/login/step/send", "/login/step/passkey", "/login/enrol", "/login/enrol/confirm",
+		"/invitation", "/account/export",
 		"/not-me", "/account/factors/add", "/account/factors/add/confirm", "/account/factors/add/passkey", "/account/factors/push",
 		"/account/factors/rename", "/account/factors/remove", "/account/recovery-codes", "/account/trusted/revoke",
 	}, publicPages...)

@@ -32,7 +32,7 @@ func (p *pages) showAddPush(v *visit, who session.Principal) error {
 	return v.show("push", pushPage{
 		Form:  v.form(mainForm, append([]input{factorNameInput.optional()}, p.presenceInputs(who)...)...),
 		Owner: viewOwner(who.User), Issuer: v.Tenant().Issuer(), ServerKey: factor.PushServerKey(v.Tenant()),
-		Codes: codesPage{Email: who.User.Email, Next: v.link("/account", factorAdded)},
+		Codes: codesPage{Tenant: v.Tenant().Name, Email: who.User.Email, Next: v.link("/account", factorAdded)},
 	})
 }
 

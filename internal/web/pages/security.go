@@ -54,14 +54,14 @@ type factorPage struct {
 }
 
 type codesPage struct {
-	Email, Next string
-	Codes       []string
+	Tenant, Email, Next string
+	Codes               []string
 }
 
 func (v *visit) securityPanel() string { return v.Path("/account") + "#" + securityForm }
 
 func (v *visit) showCodes(email string, codes []string, next string) error {
-	return v.show("codes", codesPage{Email: email, Codes: codes, Next: next})
+	return v.show("codes", codesPage{Tenant: v.Tenant().Name, Email: email, Codes: codes, Next: next})
 }
 
 func (p *pages) viewSecurity(v *visit, who session.Principal) (securityPanel, error) {

@@ -17,6 +17,7 @@ type manifest struct {
 	Scope      string         `json:"scope"`
 	Display    string         `json:"display"`
 	Background string         `json:"background_color"`
+	Theme      string         `json:"theme_color,omitempty"`
 	Icons      []manifestIcon `json:"icons"`
 }
 
@@ -35,7 +36,10 @@ type workerSettings struct {
 }
 
 func serveManifest(v *visit) error {
-	m := manifest{ID: v.Path("/approve"), Name: v.Tenant().Name, StartURL: v.Path("/approve"), Scope: v.Path("/"), Display: "standalone", Background: "#f7f8fa"}
+	m := manifest{
+		ID: v.Path("/approve"), Name: v.Tenant().Name, StartURL: v.Path("/approve"), Scope: v.Path("/"),
+		Display: "standalone", Background: "#f7f8fa", Theme: v.Tenant().Color,
+	}
 	for _, side := range iconSides {
 		m.Icons = append(m.Icons, manifestIcon{v.Path(iconRoute(side)), fmt.Sprintf("%dx%[1]d", side), "image/png", "any maskable"})
 	}
@@ -48,7 +52,8 @@ func serveManifest(v *visit) error {
 // that they registered, and its folder bounds its scope, so it is no asset.
 func serveWorker(v *visit) error {
 	title, titleErr := v.renderer.catalogue.Get("pages.approve.notification", "Tenant", v.Tenant().Name)
-	settings, settingsErr := json.Marshal(workerSettings{Title: title, Icon: v.Path(iconRoute(iconSides[0])), Page: v.Path("/approve")})
+	icon := cmp.Or(v.Tenant().LogoRoute(), iconRoute(iconSides[0]))
+	settings, settingsErr := json.Marshal(workerSettings{Title: title, Icon: v.Path(icon), Page: v.Path("/approve")})
 	source, sourceErr := files.ReadFile("static/worker.js")
 	if err := cmp.Or(titleErr, settingsErr, sourceErr); err != nil {
 		return err

@@ -17,6 +17,7 @@ type message struct {
 }
 
 // reasons words refusals for people. A refusal's own detail is for programmers.
+// Those that only administration meets are left to the console.
 var reasons = map[*refusal.Error]string{
 	refusal.InvalidInput:       "pages.refusal.unreadable",
 	refusal.MalformedBody:      "pages.refusal.unreadable",
@@ -43,13 +44,7 @@ var reasons = map[*refusal.Error]string{
 	refusal.RequestTimeout:     "pages.refusal.request_timeout",
 	refusal.EmailTaken:         "pages.refusal.email_taken",
 	refusal.UsernameTaken:      "pages.refusal.username_taken",
-	refusal.AdminScopeRequired: "pages.refusal.forbidden",
-	refusal.InsufficientScope:  "pages.refusal.forbidden",
 	refusal.TenantSuspended:    "pages.refusal.tenant_suspended",
-	refusal.SlugTaken:          "pages.refusal.forbidden",
-	refusal.HostTaken:          "pages.refusal.forbidden",
-	refusal.RoleInUse:          "pages.refusal.forbidden",
-	refusal.TooManyItems:       "pages.refusal.forbidden",
 	refusal.LastAdmin:          "pages.refusal.last_admin",
 	refusal.BodyTooLarge:       "pages.refusal.body_too_large",
 	refusal.AccountLocked:      "pages.refusal.account_locked",
@@ -80,23 +75,6 @@ func explain(r *refusal.Error) message {
 		}
 	}
 	return message{id: reasons[refusal.Internal]}
-}
-
-func errorTitle(r *refusal.Error) string {
-	switch r.Class {
-	case refusal.Missing:
-		return "pages.error.missing"
-	case refusal.NotAllowed, refusal.NotSignedIn:
-		return "pages.error.blocked"
-	case refusal.TooMany, refusal.LockedOut:
-		return "pages.error.too_many"
-	case refusal.TryLater:
-		return "pages.error.unavailable"
-	case refusal.Broken:
-		return "pages.error.broken"
-	default:
-		return "pages.error.bad_request"
-	}
 }
 
 // notice is what a redirect tells the next page. Only the id travels, so nobody

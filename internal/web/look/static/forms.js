@@ -69,7 +69,8 @@ function forgiveOnEdit(input) {
  */
 function sendOnce(event) {
   const form = /** @type {HTMLFormElement} */ (event.target);
-  if (event.defaultPrevented) return;
+  // A form that downloads a file stays on its page, and would look busy for no reason.
+  if (event.defaultPrevented || "stays" in form.dataset) return;
   if (form.classList.contains("sent")) return event.preventDefault();
   form.classList.add("sent", "busy");
   // A page is not told when its user stops it from loading the next.

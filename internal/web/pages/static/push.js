@@ -8,10 +8,24 @@
 const pushForm = /** @type {HTMLFormElement} */ (document.querySelector("[data-worker]"));
 const { issuer = "", serverKey = "", worker = "", blocked = "" } = pushForm.dataset;
 
-/** Returns the browser's one subscription, which all of its accounts share. */
+/**
+ * Returns this tenant's worker once it is active. serviceWorker.ready may name the default
+ * tenant's, whose scope covers the paths of all others, and whose subscription must stay.
+ * @returns {Promise<ServiceWorkerRegistration>}
+ */
+async function activeWorker() {
+  const registration = await navigator.serviceWorker.register(worker);
+  while (!registration.active) {
+    const coming = registration.installing ?? registration.waiting;
+    if (!coming) throw new Error("the service worker was not installed");
+    await new Promise((resolve) => coming.addEventListener("statechange", resolve, { once: true }));
+  }
+  return registration;
+}
+
+/** Returns the browser's one subscription with this tenant, which all accounts there share. */
 async function subscribe() {
-  await navigator.serviceWorker.register(worker);
-  const { pushManager } = await navigator.serviceWorker.ready;
+  const { pushManager } = await activeWorker();
   const earlier = await pushManager.getSubscription();
   const earlierKey = earlier?.options.applicationServerKey;
   if (earlierKey && encode64(earlierKey) !== serverKey) await earlier.unsubscribe();
