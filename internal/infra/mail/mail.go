@@ -41,6 +41,9 @@ type Sender interface {
 	// Send returns nil once the message is in the service's hands. It gives up
 	// when ctx ends, or after 30 seconds.
 	Send(ctx context.Context, m Message) error
+	// Probe goes as far towards sending m as it can without doing so or, if m has a
+	// recipient, all the way. It returns what the service said, also with an error.
+	Probe(ctx context.Context, m Message) (replies []string, err error)
 }
 
 // ErrRejected marks a failure that lies in the message or its recipient, so
@@ -62,7 +65,7 @@ func NewSender(cfg *config.Config, console io.Writer) (Sender, error) {
 	case cfg.SendGridAPIKey != "":
 		return newSendGridSender(from, cfg.SendGridURL, cfg.SendGridAPIKey), nil
 	}
-	return &outboxSender{origin: from, folder: outbox.New(cfg, console)}, nil
+	return &outboxSender{origin: from, dir: outbox.Dir(cfg), folder: outbox.New(cfg, console)}, nil
 }
 
 // Describe says where mail goes, for the start-up banner. It shows no secret.

@@ -12,6 +12,7 @@ import (
 // outboxSender writes each mail to a file, for a first try and for development.
 type outboxSender struct {
 	origin
+	dir    string
 	folder *outbox.Folder
 }
 

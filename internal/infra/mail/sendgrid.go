@@ -24,17 +24,29 @@ func newSendGridSender(from origin, baseURL, apiKey string) *sendGridSender {
 }
 
 func (s *sendGridSender) Send(ctx context.Context, m Message) error {
+	_, err := s.post(ctx, m, false)
+	return err
+}
+
+// post returns SendGrid's reply. In its sandbox, a mail is checked and not sent.
+func (s *sendGridSender) post(ctx context.Context, m Message, sandbox bool) (reply string, err error) {
 	l, err := s.address(m)
 	if err != nil {
-		return err
+		return "", err
 	}
-	body, err := json.Marshal(newSendGridMail(l))
+	mail := newSendGridMail(l)
+	// Only 202 means queued. A 200 is the sandbox, or some other server.
+	success := http.StatusAccepted
+	if mail.Settings.Sandbox.Enable = sandbox; sandbox {
+		success = http.StatusOK
+	}
+	body, err := json.Marshal(mail)
 	if err != nil {
-		return fmt.Errorf("encoding the mail for SendGrid: %w", err)
+		return "", fmt.Errorf("encoding the mail for SendGrid: %w", err)
 	}
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, s.endpoint, bytes.NewReader(body))
 	if err != nil {
-		return fmt.Errorf("sending through SendGrid: %w", err)
+		return "", fmt.Errorf("sending through SendGrid: %w", err)
 	}
 	req.Header.Set("Authorization", "Bearer "+s.apiKey)
 	req.Header.Set("Content-Type", "application/json")
@@ -42,19 +54,18 @@ func (s *sendGridSender) Send(ctx context.Context, m Message) error {
 
 	resp, err := s.client.Do(req)
 	if err != nil {
-		return fmt.Errorf("sending through SendGrid: %w", err)
+		return "", fmt.Errorf("sending through SendGrid: %w", err)
 	}
 	defer resp.Body.Close()
-	// Only 202 means queued. A 200 is the sandbox, or some other server.
-	if resp.StatusCode == http.StatusAccepted {
-		return nil
+	if reply = quoteReply(sendGridReply(resp), m, s.apiKey); resp.StatusCode == success {
+		return reply, nil
 	}
 
-	err = fmt.Errorf("sending through SendGrid: %s", quoteReply(sendGridReply(resp), m, s.apiKey))
+	err = fmt.Errorf("sending through SendGrid: %s", reply)
 	if resp.StatusCode == http.StatusBadRequest || resp.StatusCode == http.StatusRequestEntityTooLarge {
-		return rejected(err)
+		return "", rejected(err)
 	}
-	return err
+	return "", err
 }
 
 // sendGridReply returns the status of resp and the reasons in its body.
@@ -84,6 +95,9 @@ type sendGridMail struct {
 	// Tracking is sent, all false, to override the account's settings. It would
 	// lead every link, with its token, through SendGrid's servers and logs.
 	Tracking sendGridTracking `json:"tracking_settings"`
+	Settings struct {
+		Sandbox sendGridSwitch `json:"sandbox_mode"`
+	} `json:"mail_settings,omitzero"`
 }
 
 type sendGridRecipients struct {

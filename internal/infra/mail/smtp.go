@@ -49,10 +49,19 @@ func (s *smtpSender) Send(ctx context.Context, m Message) error {
 	if err != nil {
 		return err
 	}
+	return s.call(ctx, m, nil, func(client *smtp.Client) error {
+		_, err := transfer(client, l)
+		return err
+	})
+}
+
+// call runs fn with a client that is signed in, and takes the secrets out of whatever
+// goes wrong. heard may be nil.
+func (s *smtpSender) call(ctx context.Context, m Message, heard *transcript, fn func(*smtp.Client) error) error {
 	ctx, cancel := context.WithTimeout(ctx, sendTimeout)
 	defer cancel()
 
-	err = s.deliver(ctx, l)
+	err := s.converse(ctx, heard, fn)
 	if err == nil {
 		return nil
 	}
@@ -65,7 +74,7 @@ func (s *smtpSender) Send(ctx context.Context, m Message) error {
 	}
 }
 
-func (s *smtpSender) deliver(ctx context.Context, l letter) error {
+func (s *smtpSender) converse(ctx context.Context, heard *transcript, fn func(*smtp.Client) error) error {
 	conn, err := s.dial(ctx, "tcp", s.relay.Host)
 	if err != nil {
 		return err
@@ -75,7 +84,7 @@ func (s *smtpSender) deliver(ctx context.Context, l letter) error {
 	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
 	defer stop()
 
-	client, err := s.greet(conn)
+	client, err := s.greet(conn, heard)
 	if err != nil {
 		return fmt.Errorf("greeting: %w", err)
 	}
@@ -85,20 +94,24 @@ func (s *smtpSender) deliver(ctx context.Context, l letter) error {
 	if err := s.signIn(client); err != nil {
 		return fmt.Errorf("AUTH: %w", err)
 	}
-	if err := transfer(client, l); err != nil {
+	if err := fn(client); err != nil {
 		return err
 	}
 	_ = client.Quit() // The relay has the mail, whatever it says now.
 	return nil
 }
 
-func (s *smtpSender) greet(conn net.Conn) (*smtp.Client, error) {
+func (s *smtpSender) greet(conn net.Conn, heard *transcript) (*smtp.Client, error) {
 	if s.relay.Scheme == "smtps" {
 		conn = tls.Client(conn, s.tls)
 	}
 	client, err := smtp.NewClient(conn, s.relay.Hostname())
 	if err != nil {
 		return nil, err
+	}
+	if heard != nil {
+		client.SetLogger(heard)
+		client.SetDebugLog(true)
 	}
 	return client, client.Hello(s.domain)
 }
@@ -151,41 +164,46 @@ func (s *smtpSender) credentials() []string {
 	return []string{encode([]byte(plain)), encode([]byte(password)), quoted[1 : len(quoted)-1], password}
 }
 
-func transfer(client *smtp.Client, l letter) error {
+// transfer returns the words with which the relay took the mail.
+func transfer(client *smtp.Client, l letter) (receipt string, err error) {
 	raw, err := l.render(gomail.EncodingQP)
 	if err != nil {
-		return err
+		return "", err
 	}
 
 	// A mail marked SMTPUTF8 bounces at the first later hop that lacks it, so
 	// only those that need the mark get it.
 	offered, _ := client.Extension("SMTPUTF8")
 	if !offered && !isASCII(l.to.Address) {
-		return rejected(errors.New("the recipient's address needs SMTPUTF8, which the relay does not offer"))
+		return "", rejected(errors.New("the recipient's address needs SMTPUTF8, which the relay does not offer"))
 	}
 	client.SkipSMTPUTF8(isASCII(l.from.Address + l.to.Address))
 
 	if err := client.Mail(path(l.from)); err != nil {
-		return fmt.Errorf("MAIL FROM: %w", err)
+		return "", fmt.Errorf("MAIL FROM: %w", err)
 	}
 	if err := client.Rcpt(path(l.to)); err != nil {
-		return classify(fmt.Errorf("RCPT TO: %w", err))
+		return "", classify(fmt.Errorf("RCPT TO: %w", err))
 	}
-	if err := writeData(client, raw); err != nil {
-		return classify(fmt.Errorf("DATA: %w", err))
+	if receipt, err = writeData(client, raw); err != nil {
+		return "", classify(fmt.Errorf("DATA: %w", err))
 	}
-	return nil
+	return receipt, nil
 }
 
-func writeData(client *smtp.Client, raw []byte) error {
+func writeData(client *smtp.Client, raw []byte) (receipt string, err error) {
 	body, err := client.Data()
 	if err != nil {
-		return err
+		return "", err
 	}
 	if _, err := body.Write(raw); err != nil {
-		return err
+		return "", err
 	}
-	return body.Close()
+	err = body.Close()
+	if closed, ok := body.(*smtp.DataCloser); ok {
+		receipt = closed.ServerResponse()
+	}
+	return receipt, err
 }
 
 // classify marks a permanent reply to the recipient or the message as a
