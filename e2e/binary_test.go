@@ -3,6 +3,7 @@ package e2e
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -10,6 +11,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -62,12 +64,42 @@ func (i *installation) command(args ...string) *exec.Cmd {
 	return cmd
 }
 
-// run runs a command that must succeed.
-func (i *installation) run(args ...string) {
+// run runs a command that must succeed, and returns all that it printed.
+func (i *installation) run(args ...string) string {
 	i.t.Helper()
-	if output, err := i.command(args...).CombinedOutput(); err != nil {
-		i.t.Fatalf("doorward %s: %v\n%s", strings.Join(args, " "), err, output)
+	return i.runTo(0, args...)
+}
+
+// runTo is run for a command that must end with that exit code.
+func (i *installation) runTo(code int, args ...string) string {
+	i.t.Helper()
+	cmd := i.command(args...)
+	output, err := cmd.CombinedOutput()
+	if cmd.ProcessState.ExitCode() != code {
+		i.t.Fatalf("doorward %s: %v, want exit status %d\n%s", strings.Join(args, " "), err, code, output)
 	}
+	return string(output)
+}
+
+// write puts a file in the working folder.
+func (i *installation) write(name string, content []byte) {
+	i.t.Helper()
+	name = filepath.Join(i.dir, name)
+	testenv.Must(i.t, errors.Join(os.MkdirAll(filepath.Dir(name), 0o700), os.WriteFile(name, content, 0o600)))
+}
+
+func wantText(t testing.TB, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			t.Fatalf("%q is not in:\n%s", part, text)
+		}
+	}
+}
+
+// clientOf returns a client of the tenant with that slug.
+func (i *installation) clientOf(slug string) *servertest.Client {
+	return servertest.NewClient(i.t, "http://"+i.settings["LISTEN_ADDR"]+"/t/"+slug).With("X-Forwarded-For", "")
 }
 
 func (i *installation) client() *servertest.Client {
@@ -100,6 +132,12 @@ func (i *installation) serve() *process {
 			i.t.Fatalf("the server did not start:\n%s", p.printed())
 		}
 	}
+}
+
+func (p *process) stop() {
+	p.t.Helper()
+	testenv.Must(p.t, p.Process.Signal(syscall.SIGTERM))
+	testenv.Must(p.t, p.Wait())
 }
 
 func (p *process) printed() string {

@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
@@ -28,8 +27,7 @@ func TestFirstRunSaysWhatToDoAndStopsCleanly(t *testing.T) {
 	remote.Register("ann@example.com").Want(201)
 	remote.Post("/api/v1/auth/verify-email", JSON{"token": p.await(`/verify-email\?token=(\S+)`)}).Want(200)
 
-	testenv.Must(t, p.Process.Signal(syscall.SIGTERM))
-	testenv.Must(t, p.Wait())
+	p.stop()
 	again := i.serve()
 	again.await("Next, sign in")
 	servertest.Equal(t, "the set-up link is printed again", strings.Contains(again.printed(), token), false)

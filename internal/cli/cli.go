@@ -5,7 +5,6 @@ package cli
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -17,6 +16,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/doorward-auth/doorward/internal/cli/plaintext"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 )
 
@@ -36,7 +36,7 @@ func Main() int {
 	if err == nil {
 		return 0
 	}
-	fmt.Fprintln(os.Stderr, "doorward:", strings.TrimSpace(err.Error()))
+	fmt.Fprintln(os.Stderr, "doorward:", plaintext.Lines(strings.TrimSpace(err.Error())))
 	if _, ran := errors.AsType[failure](err); ran {
 		return exitFailure
 	}
@@ -53,7 +53,7 @@ func newRoot() *cobra.Command {
 		SilenceErrors: true, SilenceUsage: true,
 	}
 	root.PersistentFlags().String("env-file", "", "read settings from this file (default: .env, if there is one)")
-	root.AddCommand(newServe(), newUser(), newVersion())
+	root.AddCommand(newServe(), newUser(), newTenant(), newApply(), newAudit(), newKeys(), newDoctor(), newVersion())
 	root.InitDefaultCompletionCmd()
 	requireSubcommands(root)
 	return root
@@ -104,17 +104,4 @@ func newLog(w io.Writer, level slog.Level) *slog.Logger {
 		}
 		return a
 	}}))
-}
-
-func addJSONFlag(cmd *cobra.Command) { cmd.PersistentFlags().Bool("json", false, "print JSON") }
-
-func wantsJSON(cmd *cobra.Command) bool { return cmd.Flag("json").Value.String() == "true" }
-
-// report prints a result as JSON if that was asked for, and otherwise in words.
-func report[T any](cmd *cobra.Command, result T, words string) error {
-	if wantsJSON(cmd) {
-		return json.NewEncoder(cmd.OutOrStdout()).Encode(result)
-	}
-	_, err := fmt.Fprintln(cmd.OutOrStdout(), words)
-	return err
 }

@@ -3,16 +3,14 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"log/slog"
 	"strings"
-	"time"
 
+	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
 	"github.com/doorward-auth/doorward/internal/core/account"
-	"github.com/doorward-auth/doorward/internal/core/revocation"
+	"github.com/doorward-auth/doorward/internal/core/admin"
 	"github.com/doorward-auth/doorward/internal/core/user"
-	"github.com/doorward-auth/doorward/internal/server"
 )
 
 func newUser() *cobra.Command {
@@ -21,6 +19,7 @@ func newUser() *cobra.Command {
 		Long: "Manage users, beside a running server or without one. USER is an address, a username or an id.",
 	}
 	addJSONFlag(cmd)
+	addTenantFlag(cmd, "the tenant's slug (default: the default tenant)")
 	cmd.AddCommand(
 		newUserCreate(), newUserList(), newUserResetPassword(), newUserSetRole(),
 		newUserChange("disable USER", "Stop a user from signing in, and end their sessions", "Disabled %s, and ended their sessions.",
@@ -31,26 +30,26 @@ func newUser() *cobra.Command {
 			func(*cobra.Command, []string) (account.Update, error) {
 				return account.Update{Disabled: new(false)}, nil
 			}),
-		newUserUnlock(), newUserResetMFA(),
+		newUserUnlock(), newUserResetMFA(), newUserErase(),
 	)
 	return cmd
 }
 
 func newUserCreate() *cobra.Command {
 	var n account.NewUser
-	var admin, unverified bool
+	var isAdmin, unverified bool
 	cmd := &cobra.Command{
 		Use: "create EMAIL", Short: "Create a user who can sign in at once", Args: cobra.ExactArgs(1),
 		Example: "  doorward user create ann@example.com --admin",
 		RunE: running(func(cmd *cobra.Command, args []string) (err error) {
-			if n.Email, n.EmailVerified = args[0], !unverified; admin {
+			if n.Email, n.EmailVerified = args[0], !unverified; isAdmin {
 				n.Roles = append(n.Roles, user.RoleAdmin)
 			}
 			if n.Password, err = readPassword(cmd); err != nil {
 				return err
 			}
-			return asOperator(cmd, true, func(operator *account.Admin) error {
-				u, err := operator.Create(cmd.Context(), n)
+			return asOperator(cmd, true, func(operator *admin.Admin) error {
+				u, err := operator.Users.Create(cmd.Context(), n)
 				if err != nil {
 					return err
 				}
@@ -61,7 +60,7 @@ func newUserCreate() *cobra.Command {
 	cmd.Flags().StringVar(&n.Name, "name", "", "display name")
 	cmd.Flags().StringVar(&n.Username, "username", "", "username (default: the address)")
 	cmd.Flags().StringSliceVar(&n.Roles, "role", nil, "a role besides user; may be repeated")
-	cmd.Flags().BoolVar(&admin, "admin", false, "the same as --role admin")
+	cmd.Flags().BoolVar(&isAdmin, "admin", false, "the same as --role admin")
 	cmd.Flags().BoolVar(&unverified, "unverified", false, "mail a verification link, which the user must open first")
 	addPasswordFlag(cmd)
 	return cmd
@@ -127,46 +126,64 @@ func newUserResetMFA() *cobra.Command {
 	}
 }
 
+// erased is the output of "user erase --json".
+type erased struct {
+	ID string `json:"id"`
+}
+
+func newUserErase() *cobra.Command {
+	return &cobra.Command{
+		Use: "erase USER", Short: "Delete a user, and erase their IP addresses and user agents from the audit trail", Args: cobra.ExactArgs(1),
+		Long: "Delete a user for good, and erase their IP addresses and user agents from the audit trail, which still\n" +
+			"verifies. USER may be the id of a user who is deleted already. A server finishes a long trail in the background.",
+		RunE: running(func(cmd *cobra.Command, args []string) error {
+			return asOperator(cmd, false, func(operator *admin.Admin) error {
+				id := strings.ToLower(args[0])
+				u, err := operator.Users.Find(cmd.Context(), args[0])
+				if err == nil {
+					id = u.ID
+				}
+				if err == nil || errors.Is(err, user.ErrNotFound) && uuid.Validate(id) == nil {
+					err = operator.Users.Erase(cmd.Context(), id)
+				}
+				if err != nil {
+					return explainNoUser(cmd, args[0], err)
+				}
+				if u != nil {
+					awaitNodes()
+				}
+				return report(cmd, erased{ID: id}, fmt.Sprintf("Erased the user %s. The audit trail keeps their events under that id.", id))
+			})
+		}),
+	}
+}
+
 // revoking waits after a change, so that no server takes the old tokens by the time
 // that the command reports.
 func revoking(u *user.User, err error) (*user.User, error) {
 	if err == nil {
-		time.Sleep(revocation.Promise)
+		awaitNodes()
 	}
 	return u, err
 }
 
 // withUser changes the user of that name, and reports it.
 func withUser(cmd *cobra.Command, name, done string, change func(operator *account.Admin, id string) (*user.User, error)) error {
-	return asOperator(cmd, false, func(operator *account.Admin) error {
-		u, err := operator.Find(cmd.Context(), name)
-		if errors.Is(err, user.ErrNotFound) {
-			return fmt.Errorf("there is no user %q; look for them with 'doorward user list --search'", name)
-		}
+	return asOperator(cmd, false, func(operator *admin.Admin) error {
+		u, err := operator.Users.Find(cmd.Context(), name)
 		if err == nil {
-			u, err = change(operator, u.ID)
+			u, err = change(operator.Users, u.ID)
 		}
 		if err != nil {
-			return err
+			return explainNoUser(cmd, name, err)
 		}
 		return report(cmd, viewUser(u), fmt.Sprintf(done, u.Email))
 	})
 }
 
-// asOperator opens the database for fn. With create, it makes one if there is none.
-func asOperator(cmd *cobra.Command, create bool, fn func(*account.Admin) error) error {
-	cfg, err := loadSettings(cmd)
-	if err != nil {
+func explainNoUser(cmd *cobra.Command, name string, err error) error {
+	if !errors.Is(err, user.ErrNotFound) {
 		return err
 	}
-	// Audit events are in the database, and would only clutter a terminal.
-	log := newLog(cmd.ErrOrStderr(), max(cfg.LogLevel, slog.LevelWarn))
-	core, err := server.Open(cmd.Context(), cfg, server.Options{Log: log, Console: cmd.ErrOrStderr(), Create: create})
-	if err != nil {
-		return err
-	}
-	if core.Created {
-		cmd.PrintErrf("Made a new database: %s\n", core.Location)
-	}
-	return errors.Join(fn(core.Admins.AsOperator(core.Tenant()).Users), core.Close(cmd.Context()))
+	return fmt.Errorf("there is no user %q in the tenant %[2]s; look for them with 'doorward user list --tenant %[2]s --search'", name, chosenSlug(cmd))
 }

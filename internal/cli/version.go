@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"runtime"
 	"runtime/debug"
+	"time"
 
 	"github.com/spf13/cobra"
 )
@@ -32,4 +33,16 @@ func version() string {
 		return info.Main.Version
 	}
 	return "dev"
+}
+
+// builtAt returns the time of the commit that this was built from, or zero if that is unknown.
+func builtAt() (at time.Time) {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, setting := range info.Settings {
+			if setting.Key == "vcs.time" {
+				at, _ = time.Parse(time.RFC3339, setting.Value)
+			}
+		}
+	}
+	return at
 }

@@ -20,7 +20,13 @@ const MaxApplied = 500
 type Wish struct {
 	Slug string
 	tenant.Change
-	Roles []user.Role
+	Roles []RoleWish
+}
+
+// RoleWish is a role that is to exist. A nil Description stays as it is.
+type RoleWish struct {
+	Name        string
+	Description *string
 }
 
 // Outcome is what Apply did, or would do, to one tenant.
@@ -77,11 +83,15 @@ func (i *Installation) grantAll(ctx context.Context, tx *db.Tx, wishes []Wish) (
 		if err != nil {
 			return nil, blame(-1, err)
 		}
+		had, err := user.Roles(ctx, tx, t)
+		if err != nil {
+			return nil, err
+		}
 		for r, role := range wish.Roles {
-			if slices.ContainsFunc(wish.Roles[:r], func(other user.Role) bool { return other.Name == role.Name }) {
+			if slices.ContainsFunc(wish.Roles[:r], func(other RoleWish) bool { return other.Name == role.Name }) {
 				return nil, blame(r, refusal.Invalid("name", "is given twice"))
 			}
-			if err := i.grantRole(ctx, tx, t, role, &outcomes[n]); err != nil {
+			if err := i.grantRole(ctx, tx, t, role.among(had), &outcomes[n]); err != nil {
 				return nil, blame(r, err)
 			}
 		}
@@ -98,6 +108,17 @@ func (i *Installation) grant(ctx context.Context, tx *db.Tx, wish Wish, o *Outco
 		t, o.Differences, err = i.a.update(ctx, tx, t, wish.Change)
 	}
 	return t, err
+}
+
+// among returns the role as it is to be, in a tenant that had those.
+func (w RoleWish) among(had []user.Role) user.Role {
+	if w.Description != nil {
+		return user.Role{Name: w.Name, Description: *w.Description}
+	}
+	if i := slices.IndexFunc(had, func(r user.Role) bool { return r.Name == w.Name }); i >= 0 {
+		return had[i]
+	}
+	return user.Role{Name: w.Name}
 }
 
 func (i *Installation) grantRole(ctx context.Context, tx *db.Tx, t *tenant.Tenant, role user.Role, o *Outcome) error {
