@@ -92,7 +92,7 @@ func (v victim) state(t *testing.T) string {
 			continue
 		}
 		column := map[bool]string{true: "id", false: "tenant_id"}[table == "tenants"]
-		rows, err := v.DB.Pool().QueryContext(t.Context(), "SELECT * FROM "+table+" WHERE "+column+" = $1", v.Tenant().ID) //nolint:gosec // the names are the schema's
+		rows, err := v.DB.Pool().QueryContext(t.Context(), "SELECT * FROM "+table+" WHERE "+column+" = $1", v.Tenant().ID)
 		testenv.Must(t, err)
 		lines = append(lines, describeRows(t, table, rows)...)
 	}

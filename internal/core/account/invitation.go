@@ -45,10 +45,7 @@ func (a *Admin) Invite(ctx context.Context, email string, roles []string) (*Invi
 		if err := cmp.Or(emailErr, rolesErr); err != nil {
 			return err
 		}
-		if _, err := user.ByLogin(ctx, tx, t, i.Email); !errors.Is(err, user.ErrNotFound) {
-			return cmp.Or(err, error(refusal.EmailTaken))
-		}
-		if err := a.guardRoles(ctx, tx, i.Roles); err != nil {
+		if err := cmp.Or(a.guardRoles(ctx, tx, i.Roles), requireFree(ctx, tx, t, i.Email)); err != nil {
 			return err
 		}
 		if err := a.s.countInvitation(t, i.Email); err != nil {
@@ -102,7 +99,8 @@ func (a *Admin) RevokeInvitation(ctx context.Context, id string) error {
 	})
 }
 
-// PeekInvitation returns the invitation that a token answers, and changes nothing.
+// PeekInvitation returns the invitation that a token answers, and changes nothing. With
+// EmailTaken, for an address that has got an account since, it still returns it.
 func (s *Service) PeekInvitation(ctx context.Context, t *tenant.Tenant, token string) (*Invitation, error) {
 	if err := refusal.RequireText("token", token, 512); err != nil {
 		return nil, err
@@ -111,10 +109,19 @@ func (s *Service) PeekInvitation(ctx context.Context, t *tenant.Tenant, token st
 	switch {
 	case errors.Is(err, errNoInvitation):
 		return nil, refusal.InvalidLink.Saying("This invitation has been accepted, withdrawn or replaced.")
-	case err == nil && !s.now().Before(i.ExpiresAt):
+	case err != nil:
+		return nil, err
+	case !s.now().Before(i.ExpiresAt):
 		return nil, refusal.LinkExpired
 	}
-	return i, err
+	return i, requireFree(ctx, s.db, t, i.Email)
+}
+
+func requireFree(ctx context.Context, r db.Reader, t *tenant.Tenant, email string) error {
+	if _, err := user.ByLogin(ctx, r, t, email); !errors.Is(err, user.ErrNotFound) {
+		return cmp.Or(err, error(refusal.EmailTaken))
+	}
+	return nil
 }
 
 // AcceptInvitation makes the account that was offered, at the invited address whatever

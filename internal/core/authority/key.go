@@ -22,8 +22,10 @@ const (
 	// keyPrefix tells a key from a token, and lets secret scanners know one.
 	keyPrefix = "dwk_"
 	maxKeys   = 100
+)
 
-	// DefaultKeyDays is how long a key lasts unless told, and MaxKeyDays at most.
+// How long a key lasts unless told, and at most.
+const (
 	DefaultKeyDays = 90
 	MaxKeyDays     = 366
 )

@@ -35,6 +35,10 @@ func page[K string | int64](t *testing.T, d *db.DB, keyColumn string, req paging
 	t.Helper()
 	var filter db.Filter
 	filter.And("tenant_id = %s", "acme")
+	return listBy[K](keyColumn).Page(t.Context(), d, filter, req)
+}
+
+func listBy[K string | int64](keyColumn string) paging.List[item[K], K] {
 	return paging.List[item[K], K]{
 		Select: "SELECT made, " + keyColumn + " FROM items", TimeColumn: "made", KeyColumn: keyColumn,
 		Scan: func(row db.Row) (i item[K], err error) {
@@ -42,7 +46,7 @@ func page[K string | int64](t *testing.T, d *db.DB, keyColumn string, req paging
 			return i, err
 		},
 		Position: func(i item[K]) (time.Time, K) { return i.at, i.key },
-	}.Page(t.Context(), d, filter, req)
+	}
 }
 
 // wantWalk reads every page, and adds a new item after each.
@@ -101,5 +105,24 @@ func TestBadCursorsAndLimitsAreRefusedByName(t *testing.T) {
 		}
 		_, err := page[int64](t, d, "seq", cursor("1 text"))
 		refused("cursor", "of another list", err)
+	})
+}
+
+func TestSiftingFindsEveryMatchAcrossEmptyPages(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+		d, pages := items(t, kind), 0
+		var found []int64
+		testenv.Must(t, paging.Walk(func(req paging.Request) (paging.Page[item[int64]], error) {
+			var filter db.Filter
+			filter.And("tenant_id = %s", "acme")
+			req.Limit, pages = 2, pages+1
+			return listBy[int64]("seq").Sift(t.Context(), d, filter, req, 10, "seq IN (120, 111, 110, 52, 51, 50, %s)", 1)
+		}, func(i item[int64]) error {
+			found = append(found, i.key)
+			return nil
+		}))
+		if fmt.Sprint(found) != "[120 111 110 52 51 50 1]" || pages < 12 {
+			t.Errorf("found %v in %d pages", found, pages)
+		}
 	})
 }

@@ -63,3 +63,23 @@ func TestGuardedClientUsesNoProxy(t *testing.T) {
 		t.Error("a proxy would resolve names out of the guard's sight")
 	}
 }
+
+func TestURLIsJudgedWithoutConnecting(t *testing.T) {
+	closed, open := NewGuarded(nil), NewGuarded([]netip.Prefix{netip.MustParsePrefix("10.1.0.0/16")})
+	for url, want := range map[string][2]bool{
+		"https://example.com/hook?key=1": {true, true},
+		"http://siem:8080/":              {false, true},
+		"http://10.1.2.3/":               {false, true},
+		"https://10.2.0.1/":              {},
+		"https://[::ffff:10.2.0.1]/":     {},
+		"https://LOCALHOST/":             {},
+		"http://1.1.1.1/":                {},
+		"https://user:pw@example.com/":   {},
+		"https://example.com:0/":         {},
+		"gopher://example.com/":          {},
+	} {
+		if got := [2]bool{closed.CheckURL(url) == nil, open.CheckURL(url) == nil}; got != want {
+			t.Errorf("%s passes without and with a listed network: %v, want %v", url, got, want)
+		}
+	}
+}

@@ -90,7 +90,7 @@ func TestRotatingSigningKeysSignsNobodyOut(t *testing.T) {
 		far, admin, before := s.Beside(), s.SignIn(root), s.SignIn(ann)
 		published := func(node *Server) string { return node.Client().Get("/.well-known/jwks.json").Field("keys.#.kid") }
 		signer := func() string {
-			signed, err := jose.ParseSigned(far.SignIn(ann).Access, []jose.SignatureAlgorithm{jose.ES256})
+			signed, err := jose.ParseSignedCompact(far.SignIn(ann).Access, []jose.SignatureAlgorithm{jose.ES256})
 			testenv.Must(t, err)
 			return signed.Signatures[0].Header.KeyID
 		}

@@ -36,7 +36,7 @@ func TestInvitationMakesOneAccountWhereRegistrationIsClosed(t *testing.T) {
 		s.AddTenant("acme").Client().Post("/api/v1/auth/accept-invitation", JSON{"token": token, "password": password}).WantProblem(400, "invalid_token")
 
 		got := servertest.Statuses(testenv.Together(5, func(int) *Response { return accept(token, password) }))
-		equal(t, "accepted, and refused", [2]int{got[201], got[400]}, [2]int{1, 4})
+		equal(t, "accepted, and refused", [2]int{got[201], got[400] + got[409]}, [2]int{1, 4})
 		s.SignIn(bob).Me().WantField("roles", `["billing","user"]`).WantField("emailVerified", "true")
 
 		id, withdrawn := invite("cy@example.com")

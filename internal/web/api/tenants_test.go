@@ -40,7 +40,7 @@ func TestSameAddressInTwoTenantsIsTwoUnrelatedAccounts(t *testing.T) {
 		equal(t, "the same user", here.UserID == there.UserID, false)
 		equal(t, "iss and tenant", servertest.Claim(there.Access, "iss")+" "+servertest.Claim(there.Access, "tenant"), s.URL("/t/acme")+" acme")
 		kid := func(in *Server) string { return in.Client().Get("/.well-known/jwks.json").Field("keys.0.kid") }
-		signed, err := jose.ParseSigned(there.Access, []jose.SignatureAlgorithm{jose.ES256})
+		signed, err := jose.ParseSignedCompact(there.Access, []jose.SignatureAlgorithm{jose.ES256})
 		testenv.Must(t, err)
 		equal(t, "it signs with its own key", signed.Signatures[0].Header.KeyID == kid(acme) && kid(acme) != kid(s), true)
 
@@ -265,7 +265,7 @@ func TestDeletedTenantIsGoneAtOnceAndLeavesNoRow(t *testing.T) {
 
 		s.Clock.Advance(10 * time.Minute)
 		testenv.Must(t, s.Sweep(t.Context()))
-		for _, table := range strings.Fields("users sessions factors tenant_keys lockouts challenges audit_events audit_checkpoints audit_chains audit_hours") {
+		for table := range strings.FieldsSeq("users sessions factors tenant_keys lockouts challenges audit_events audit_checkpoints audit_chains audit_hours") {
 			equal(t, "rows in "+table, dbtest.Value[int](t, s.DB, "SELECT COUNT(*) FROM "+table+" WHERE tenant_id = $1", id), 0)
 		}
 		equal(t, "tenants", s.Rows("tenants"), 2)

@@ -1,7 +1,10 @@
 package api_test
 
 import (
+	"cmp"
+	"context"
 	"encoding/csv"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -10,6 +13,9 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/db/dbtest"
 	"github.com/doorward-auth/doorward/internal/testenv"
 )
 
@@ -84,5 +90,21 @@ func TestStatsCountEachEventOnceSealedOrNot(t *testing.T) {
 			admin.Get("/api/v1/admin/stats?days=1").WantField("series.23.signIns", "2").WantField("total.signIns", "2")
 			testenv.Must(t, s.Seal(t.Context()))
 		}
+	})
+}
+
+func TestOneTenantsFloodLeavesAnothersRefusalsInDetail(t *testing.T) {
+	run(t, nil, func(t *testing.T, s *Server) {
+		noisy := s.AddTenant("noisy").Tenant()
+		testenv.Must(t, s.DB.Write(t.Context(), func(ctx context.Context, tx *db.Tx) (err error) {
+			for i := range 700 {
+				from := caller.New(noisy, caller.API, netip.AddrFrom4([4]byte{192, 0, 2, byte(i)}), "")
+				err = cmp.Or(err, s.Audit.RecordFailure(ctx, tx, from, audit.Event{Type: audit.LoginFailed}))
+			}
+			return err
+		}))
+		s.Client().Login(ann, wrong).Want(401)
+		equal(t, "single refusals", dbtest.Value[int](t, s.DB, `SELECT COUNT(*) FROM audit_events WHERE type = 'login.failed'`), 601)
+		equal(t, "of the quiet tenant", len(s.Events(audit.LoginFailed)), 1)
 	})
 }

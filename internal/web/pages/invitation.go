@@ -25,7 +25,7 @@ func (p *pages) showInvitation(v *visit) error {
 		return v.show("invitation_dead", deadInvitationPage{Title: "pages.invitation.expired.title", Reason: "pages.invitation.expired.lead"})
 	case v.refusedAs(refusal.InvalidLink, refusal.LinkUsed) || v.refusedAs(refusal.InvalidInput) && v.refused.Field == "token":
 		return v.show("invitation_dead", deadInvitationPage{Title: "pages.invitation.invalid.title", Reason: "pages.invitation.invalid.lead"})
-	case err != nil:
+	case invitation == nil:
 		return err
 	case v.refusedAs(refusal.EmailTaken):
 		// This gives nothing away: whoever has the token reads the mail at that address.
