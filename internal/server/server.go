@@ -13,6 +13,7 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/web/api"
+	"github.com/doorward-auth/doorward/internal/web/console"
 	"github.com/doorward-auth/doorward/internal/web/formapi"
 	"github.com/doorward-auth/doorward/internal/web/pages"
 	"github.com/doorward-auth/doorward/internal/web/wire"
@@ -120,6 +121,9 @@ func (s *Server) openDoors(cfg *config.Config) error {
 	api.Mount(s.front, s.Accounts, s.Logins, s.Sessions, s.Admins, s.ready, s.now)
 	if cfg.FormAPIEnabled {
 		formapi.Mount(s.front, s.Accounts, s.Logins, s.Sessions, s.Admins)
+	}
+	if err := console.Mount(s.front, s.Admins, s.catalogue, s.now); err != nil {
+		return err
 	}
 	return pages.Mount(s.front, s.Tenants, s.Accounts, s.Logins, s.Sessions, s.catalogue, s.now)
 }

@@ -2,6 +2,7 @@ package browser
 
 import (
 	"context"
+	"encoding/base64"
 	"fmt"
 	"strings"
 	"testing"
@@ -48,6 +49,28 @@ func (tab *Tab) Fill(label, text string) {
 	tab.Click(label)
 	Evaluate[chromedp.Void](tab, `document.activeElement.select()`)
 	Run(tab, call(input.InsertText, input.InsertTextParams{Text: text}))
+}
+
+// Choose picks the option that has those words in the menu whose label begins with label.
+func (tab *Tab) Choose(label, words string) {
+	tab.t.Helper()
+	if !Evaluate[bool](tab, tab.controlOf(label)+fmt.Sprintf(`const option = [...control.options].find((o) => o.text === %q); !!option && (option.selected = true) }`, words)) {
+		tab.t.Fatalf("%q has no option %q", label, words)
+	}
+}
+
+// Upload chooses a file for the field whose label begins with those words.
+func (tab *Tab) Upload(label string, content []byte) {
+	tab.t.Helper()
+	Evaluate[bool](tab, tab.controlOf(label)+fmt.Sprintf(`const chosen = new DataTransfer();
+		chosen.items.add(new File([Uint8Array.from(atob(%q), (c) => c.charCodeAt(0))], "upload"));
+		control.files = chosen.files;
+		control.dispatchEvent(new Event("change")) }`, base64.StdEncoding.EncodeToString(content)))
+}
+
+// controlOf opens a block of JavaScript in which control is a label's.
+func (tab *Tab) controlOf(label string) string {
+	return fmt.Sprintf(`{ const { control } = [...document.querySelector(%q).querySelectorAll("label")].find((e) => e.textContent.startsWith(%q));`, tab.scope, label)
 }
 
 // Click clicks the button, link or label that begins with those words.
@@ -131,7 +154,7 @@ func (tab *Tab) click(words string) chromedp.Action[chromedp.Void] {
 	// autofocus. Measuring before that would click where the target no longer is.
 	Run(tab, chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, 1, 1))
 	centre := Evaluate[[]float64](tab, fmt.Sprintf(`(() => {
-		const target = [...document.querySelector(%q).querySelectorAll("button, a, label")]
+		const target = [...document.querySelector(%q).querySelectorAll("button, a, label, summary")]
 			.find((e) => e.checkVisibility() && (e.ariaLabel ?? e.innerText).trim().startsWith(%q));
 		if (!target) return [];
 		target.scrollIntoView({block: "center"});

@@ -23,6 +23,8 @@ const (
 	Theme = sharedSource + "theme.css"
 	// Controls has fields, buttons, banners and badges. It needs Theme.
 	Controls = sharedSource + "controls.css"
+	// Panels has panels, rows and avatars. It needs Controls.
+	Panels = sharedSource + "panels.css"
 	// Forms shows passwords, ticks off their rules, and ignores a double click.
 	Forms = sharedSource + "forms.js"
 

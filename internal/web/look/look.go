@@ -41,6 +41,14 @@ func Protect(h http.Header) {
 	h.Set("Referrer-Policy", "same-origin")
 }
 
+// Redirect sends a browser on. It does without http.Redirect, which would rewrite an
+// address after it has been checked.
+func Redirect(c *wire.Call, location string) {
+	Protect(c.W.Header())
+	c.W.Header().Set("Location", location)
+	c.W.WriteHeader(http.StatusSeeOther)
+}
+
 // ServeFile answers with a file that a page loads.
 func ServeFile(c *wire.Call, contentType, caching string, content []byte) {
 	// A worker runs under the policy of its own file, not that of its page.

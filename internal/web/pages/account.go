@@ -1,8 +1,6 @@
 package pages
 
 import (
-	"strings"
-	"unicode"
 
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/session"
@@ -33,14 +31,7 @@ type owner struct {
 }
 
 func viewOwner(u *user.User) owner {
-	o := owner{ID: u.ID, Name: u.Name, Email: u.Email, Verified: u.EmailVerified, Admin: u.IsAdmin(), HasPassword: u.HasPassword()}
-	for _, r := range u.Name + u.Email {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			o.Initial = strings.ToUpper(string(r))
-			break
-		}
-	}
-	return o
+	return owner{ID: u.ID, Name: u.Name, Email: u.Email, Initial: look.Initial(u), Verified: u.EmailVerified, Admin: u.IsAdmin(), HasPassword: u.HasPassword()}
 }
 
 // asOwner lets a signed-in user through, and sends anyone else to sign in.

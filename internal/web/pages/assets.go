@@ -10,7 +10,7 @@ import (
 var files embed.FS
 
 var bundles = look.Bundles{
-	"pages.css":  {look.Theme, look.Controls, "card.css", "account.css", "factors.css"},
+	"pages.css":  {look.Theme, look.Controls, look.Panels, "card.css", "account.css", "factors.css"},
 	"forms.js":   {look.Forms},
 	"captcha.js": {"captcha.js"},
 	"solver.js":  {"solver.js"},

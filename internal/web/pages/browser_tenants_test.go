@@ -24,17 +24,17 @@ func TestOneBrowserJoinsAndStaysSignedInToSeveralTenants(t *testing.T) {
 	b := browser.Start(t)
 
 	b.Open(invite(t, acme, ann, "admin").URL)
-	lookAt(t, b, "brand-invitation", ann)
+	b.LookAt("brand-invitation", ann)
 	b.Fill("Password", servertest.NewPassword)
 	b.Press("Create account")
-	lookAt(t, b, "brand-login", "Your account is ready")
+	b.LookAt("brand-login", "Your account is ready")
 	servertest.Equal(t, "the button's colours and the logo's width", browser.Evaluate[string](b, `{
 		const { color, backgroundColor } = getComputedStyle(document.querySelector(".button.primary"));
 		[color, backgroundColor, document.querySelector(".logo").naturalWidth].join(" ") }`), "rgb(0, 0, 0) rgb(255, 212, 0) 560")
 	servertest.Equal(t, "the status for another tenant's password", signInAs(b, ann, servertest.Password), 401)
 	signInAs(b, ann, servertest.NewPassword)
 	b.Open(acme.URL("/account"))
-	lookAt(t, b, "brand-account", "Admin console")
+	b.LookAt("brand-account", "Admin console")
 
 	for path, in := range map[string]*servertest.Server{"": s, "/t/globex": globex, "/t/initech": hosted} {
 		b.Open(s.URL(path + "/account"))
@@ -44,7 +44,7 @@ func TestOneBrowserJoinsAndStaysSignedInToSeveralTenants(t *testing.T) {
 	}
 	b.Open(globex.URL("/account"))
 	b.Press("Sign out")
-	lookAt(t, b, "brand-black", "You are signed out")
+	b.LookAt("brand-black", "You are signed out")
 	for in, page := range map[*servertest.Server]string{s: "/account", acme: "/account", hosted: "/account", globex: "/login"} {
 		b.Open(in.URL("/account"))
 		b.WantURL(in.URL(page))

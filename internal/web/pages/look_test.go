@@ -15,27 +15,6 @@ import (
 
 const firefox = "Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:140.0) Gecko/20100101 Firefox/140.0"
 
-// faultsOfAccess lists what would leave a screen reader without a name or a place.
-const faultsOfAccess = `[
-	...[...document.querySelectorAll("input")].filter((e) => e.checkVisibility() && !e.labels.length).map((e) => "no label: " + e.name),
-	...[...document.querySelectorAll("button, a")].filter((e) => !(e.ariaLabel ?? e.textContent).trim()).map((e) => "no name: " + e.outerHTML),
-	...[...document.querySelectorAll("[aria-describedby]")].flatMap((e) => e.getAttribute("aria-describedby").split(" "))
-		.filter((id) => !document.getElementById(id)).map((id) => "no element: " + id),
-	...[...document.querySelectorAll("[id]")].filter((e) => document.getElementById(e.id) !== e).map((e) => "id used twice: " + e.id),
-	...(document.querySelectorAll("h1").length === 1 ? [] : ["not one h1"]),
-]`
-
-// lookAt checks the page that shows those words, and takes its pictures.
-func lookAt(t *testing.T, b *browser.Tab, name, words string) {
-	t.Helper()
-	b.WaitForText(words)
-	b.WantFit()
-	if faults := browser.Evaluate[[]string](b, faultsOfAccess); len(faults) > 0 {
-		t.Errorf("%s: %q", name, faults)
-	}
-	b.Screenshot(name)
-}
-
 // This is also the tour that DOORWARD_TEST_SCREENSHOTS takes its pictures on.
 func TestEveryPageFitsAPhoneAndNamesItsControls(t *testing.T) {
 	t.Parallel()
@@ -43,7 +22,7 @@ func TestEveryPageFitsAPhoneAndNamesItsControls(t *testing.T) {
 	b := browser.Start(t)
 	look := func(name, words string) {
 		t.Helper()
-		lookAt(t, b, name, words)
+		b.LookAt(name, words)
 	}
 	visit := func(name, path, words string) {
 		t.Helper()
@@ -129,16 +108,16 @@ func TestEveryPageFitsAPhoneWithSecondFactorsToo(t *testing.T) {
 	press := func(control, name, words string) {
 		t.Helper()
 		b.Press(control)
-		lookAt(t, b, name, words)
+		b.LookAt(name, words)
 	}
 
 	b.Open(s.URL("/login"))
-	lookAt(t, b, "login-all-ways", "Sign in with a passkey")
+	b.LookAt("login-all-ways", "Sign in with a passkey")
 	press("Email me", "mail-ask", "Sign in by email")
 	b.Fill("Email address", ann)
 	press("Email me", "mail-code", "Check your email")
 	b.Open(s.WaitForLink(ann, "sign-in link").URL)
-	lookAt(t, b, "mail-link", ann)
+	b.LookAt("mail-link", ann)
 	press("Sign in", "enrol-choose", "Set up two-step")
 	b.Press("Authenticator app")
 	press("Set up authenticator app", "enrol-totp", "Scan this QR code")
@@ -163,7 +142,7 @@ func TestEveryPageFitsAPhoneWithSecondFactorsToo(t *testing.T) {
 	s.Clock.Advance(10 * time.Minute)
 	press("Remove", "confirm-its-you", "sign in once more")
 	signInAs(b, ann, servertest.Password)
-	lookAt(t, b, "step-totp", "Enter your code")
+	b.LookAt("step-totp", "Enter your code")
 	press("Recovery code", "step-recovery", "Enter a recovery code")
 	press("Text message", "step-sms", "Get a code by text")
 	b.Press("Send code")
@@ -181,8 +160,8 @@ func TestEveryPageFitsAPhoneWithSecondFactorsToo(t *testing.T) {
 	s.Client().Post("/verify-email", fields("token", s.WaitForLink(bob, "Verify").Token))
 	b.Press("Sign out")
 	signInAs(b, bob, servertest.Password)
-	lookAt(t, b, "offer", "Skip for now")
+	b.LookAt("offer", "Skip for now")
 	signedIn(s.Client().With("User-Agent", firefox), bob)
 	b.Open(s.WaitForLink(bob, "new device").URL)
-	lookAt(t, b, "not-me", "Secure my account")
+	b.LookAt("not-me", "Secure my account")
 }

@@ -78,14 +78,10 @@ func (v *visit) goOn() error { return v.redirect(v.destination()) }
 
 func (v *visit) destination() string { return cmp.Or(v.returnTo, v.Path("/account")) }
 
-// redirect does without http.Redirect, which would rewrite an address after it
-// has been checked.
 func (v *visit) redirect(location string) error {
 	if v.scripted {
 		return v.tell(http.StatusOK, scriptAnswer{Location: location})
 	}
-	look.Protect(v.W.Header())
-	v.W.Header().Set("Location", location)
-	v.W.WriteHeader(http.StatusSeeOther)
+	look.Redirect(v.Call, location)
 	return nil
 }

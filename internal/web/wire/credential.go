@@ -21,11 +21,15 @@ func (c *Call) Credential() session.Credential {
 // AdminCredentials adds to Credential what the request has for the default tenant,
 // whose administrators manage all.
 func (c *Call) AdminCredentials() authority.Credentials {
-	both := authority.Credentials{Own: c.Credential(), Default: c.Credential()}
-	if both.Default.AccessToken != "" {
-		return both
+	if c.Bearer() != "" {
+		return authority.Credentials{Own: c.Credential(), Default: c.Credential()}
 	}
-	both.Default.Cookie = ""
+	return c.AdminCookies()
+}
+
+// AdminCookies is AdminCredentials for a door that takes no token.
+func (c *Call) AdminCookies() authority.Credentials {
+	both := authority.Credentials{Own: c.SessionCookie(), Default: session.Credential{Foreign: c.foreign()}}
 	if sent, err := c.R.Cookie(SessionCookie.at(c.front.public, "").Name); err == nil && c.AtPublicURL() {
 		both.Default.Cookie = sent.Value
 	}
