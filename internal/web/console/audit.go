@@ -21,7 +21,7 @@ const (
 func mountAudit(r routes) {
 	r.get(auditRoute, listAudit)
 	r.page(auditRoute+"/export", listAudit, exportAudit)
-	r.page(auditRoute+"/verify", func(v *visit) error { return v.show("verify", (*audit.Report)(nil)) }, verifyAudit)
+	r.page(auditRoute+"/verify", showVerify, verifyAudit)
 }
 
 type auditPage struct {
@@ -82,14 +82,6 @@ func exportAudit(v *visit) error {
 		return err
 	}
 	return v.Download(format.FileName(v.Tenant()), format.ContentType(), write)
-}
-
-func verifyAudit(v *visit) error {
-	report, err := v.by.VerifyAudit(v.Context(), nil)
-	if err != nil {
-		return err
-	}
-	return v.show("verify", &report)
 }
 
 // event is an entry of the trail, with names for its ids.

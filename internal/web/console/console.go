@@ -17,7 +17,6 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/authority"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
-	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/text"
 	"github.com/doorward-auth/doorward/internal/web/look"
 	"github.com/doorward-auth/doorward/internal/web/wire"
@@ -105,46 +104,4 @@ func (r routes) handle(method, path string, read func(*wire.Call) (url.Values, e
 		// An administrator keeps the navigation.
 		return v.showRefusal(c.Refusal(err))
 	})
-}
-
-type refusalPage struct {
-	Title, Reason string
-	Status        int
-	// Stranger says that someone is signed in who is no administrator, and DeadEnd that
-	// there is no tenant to go on to.
-	Stranger, DeadEnd bool
-}
-
-// refuse answers a request that has no authority, or no route.
-func (con *console) refuse(c *wire.Call, r *refusal.Error) {
-	v := &visit{Call: c, con: con}
-	if r.Class == refusal.NotSignedIn {
-		look.Redirect(c, v.signInAddress())
-	} else if err := v.showRefusal(r); err != nil {
-		http.Error(c.W, c.Refusal(err).Detail, http.StatusInternalServerError)
-	}
-}
-
-// signInAddress leads to the tenant's sign-in page, and from there back here.
-func (v *visit) signInAddress() string {
-	at := v.Path
-	if !v.AtHome() {
-		at = v.Tenant().URL
-	}
-	back := url.URL{Path: v.R.URL.Path, RawQuery: v.R.URL.RawQuery}
-	return at("/login") + "?" + url.Values{"returnTo": {at(back.String())}}.Encode()
-}
-
-func (v *visit) showRefusal(r *refusal.Error) error {
-	page := refusalPage{Title: "console.error.refused", Reason: r.Detail, Status: wire.Status(r)}
-	switch {
-	case r.Is(refusal.Forbidden) && v.by == nil:
-		page.Title, page.Reason, page.Stranger = "console.error.stranger", v.say("console.error.stranger_text", "Tenant", v.Tenant().Name), true
-	case r.Class == refusal.Missing:
-		page.Title = "console.error.missing"
-	}
-	// An unknown tenant's call is the default one's, whose console is not the one that was sought.
-	page.DeadEnd = v.by == nil && (r == tenant.ErrNotFound || v.Tenant().Suspended)
-	v.refused, v.blamed = r, true
-	return v.show("refusal", page)
 }

@@ -41,7 +41,9 @@ type userPage struct {
 	User *user.User
 	account.Standing
 	// At is the address of the page, which those of its actions continue.
-	At                       string
+	At string
+	// Self says that this is the administrator, for whom the core refuses some actions.
+	Self                     bool
 	Profile, Roles, Password form
 	Devices                  []session.Device
 	Pager                    pager
@@ -62,10 +64,13 @@ func showUser(v *visit) error {
 	if err := cmp.Or(standingErr, devicesErr, rolesErr, recentErr, err); err != nil {
 		return err
 	}
-	at := userRoute(u.ID)
+	at, self, profile := userRoute(u.ID), u.ID == v.by.User().ID, v.profileFields(u)
+	for i := range profile {
+		profile[i].Disabled = self && profile[i].Kind == email
+	}
 	return v.show("user", userPage{
-		User: u, Standing: standing, At: v.Path(at), Devices: devices.Items, Pager: v.pager(at, devices.Next, nil), History: history,
-		Profile: v.form(at, v.profileFields(u)...), Roles: v.form(at+"/roles", roles),
+		User: u, Standing: standing, At: v.Path(at), Self: self, Devices: devices.Items, Pager: v.pager(at, devices.Next, nil), History: history,
+		Profile: v.form(at, profile...), Roles: v.form(at+"/roles", roles),
 		Password: v.form(at+"/password", v.passwordField(v.say("console.user.new_password"))),
 	})
 }
