@@ -9,15 +9,13 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/admin"
+	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/authority"
 	"github.com/doorward-auth/doorward/internal/core/delivery"
-	"github.com/doorward-auth/doorward/internal/core/hook"
-	"github.com/doorward-auth/doorward/internal/infra/outbound"
-
-	"github.com/doorward-auth/doorward/internal/core/account"
-	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/factor"
+	"github.com/doorward-auth/doorward/internal/core/hook"
 	"github.com/doorward-auth/doorward/internal/core/lockout"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/notice"
@@ -28,6 +26,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/geo"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
 	"github.com/doorward-auth/doorward/internal/infra/mail"
+	"github.com/doorward-auth/doorward/internal/infra/outbound"
 	"github.com/doorward-auth/doorward/internal/infra/password"
 	"github.com/doorward-auth/doorward/internal/infra/push"
 	"github.com/doorward-auth/doorward/internal/infra/sms"
@@ -87,7 +86,7 @@ func open(ctx context.Context, cfg *config.Config, opts Options, serving bool) (
 		return nil, err
 	}
 	if err = c.assemble(cfg, opts); err == nil {
-		err = c.Audit.Adopt(ctx, c.Tenant())
+		err = c.root.WhileFresh(ctx, c.DB, func() error { return c.Audit.Adopt(ctx, c.Tenant()) })
 	}
 	if err == nil && c.masterTookOver {
 		err = c.noteNewMaster(ctx)

@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/revocation"
-
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
+	"github.com/doorward-auth/doorward/internal/infra/keys"
 )
 
 // The files in DATA_DIR.
@@ -34,6 +34,7 @@ type Storage struct {
 	// Created says that there was no database before.
 	Created bool
 
+	root        *keys.Root
 	revocations *revocation.List
 	// masterTookOver says that MASTER_KEY_PREVIOUS was the master key until this start.
 	masterTookOver bool
@@ -57,13 +58,12 @@ func openStorage(ctx context.Context, cfg *config.Config, now func() time.Time, 
 		if err := jobs.Migrate(ctx, s.DB); err != nil {
 			return err
 		}
-		root, err := s.openRoot(ctx, cfg)
-		if err != nil {
+		if s.root, err = s.openRoot(ctx, cfg); err != nil {
 			return err
 		}
 		s.revocations = revocation.New(s.DB, now)
 		// A command run with other settings must not change how the server signs.
-		s.Tenants, err = tenant.Open(ctx, s.DB, root, s.revocations, cfg, now, serving)
+		s.Tenants, err = tenant.Open(ctx, s.DB, s.root, s.revocations, cfg, now, serving)
 		return err
 	})
 	if err != nil {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"log/slog"
 	"net/netip"
 	"strings"
 	"testing"
@@ -13,8 +14,10 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/db/dbtest"
+	"github.com/doorward-auth/doorward/internal/server"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
 	"github.com/doorward-auth/doorward/internal/testenv"
 )
@@ -142,10 +145,58 @@ func TestOnlyTheLogShowsATailThatWasCutOff(t *testing.T) {
 	})
 }
 
+func TestNoLaterStartVouchesForAnInsertedEvent(t *testing.T) {
+	servertest.Run(t, nil, func(t *testing.T, s *Server) {
+		s.ExpectErrors = true
+		live(t, s)
+		dbtest.Exec(t, s.DB, `DELETE FROM audit_chains; DELETE FROM audit_checkpoints; DELETE FROM audit_events; UPDATE root_key SET fresh = wrapped`)
+		dbtest.Exec(t, s.DB, `
+			INSERT INTO audit_events (id, checkpoint, tenant_id, happened_at, type, reason, detail, user_id, actor_id, session_id, door, ip, user_agent, occurrences)
+			VALUES ($1, 0, $2, $3, 'admin.user_deleted', '', '', '', '', '', '', '', '', 1)`, uuid.NewString(), s.Tenant().ID, s.Clock.Now())
+		// A command opens the database as a start does, and seals nothing first.
+		cfg, err := config.Parse(s.Settings)
+		testenv.Must(t, err)
+		core, err := server.Open(t.Context(), cfg, s.Options)
+		testenv.Must(t, err)
+		testenv.Must(t, core.Close(t.Context()))
+		servertest.Equal(t, "events vouched for", dbtest.Value[int](t, s.DB, `SELECT COUNT(tag) FROM audit_events`), 0)
+		servertest.Equal(t, "the damage", verify(t, s).Finding.Damage, audit.Broken)
+	})
+}
+
+func TestTheLogShowsABeginningThatWentBeforeItsTime(t *testing.T) {
+	servertest.Run(t, nil, func(t *testing.T, s *Server) {
+		live(t, s)
+		s.Clock.Advance(time.Minute)
+		// Someone with the master key signs a later start, and logs nothing.
+		theirs := *s.Tenant()
+		theirs.Policy.AuditRetention = time.Second
+		testenv.Must(t, audit.New(s.DB, slog.New(slog.DiscardHandler), s.Clock.Now).Sweep(t.Context(), &theirs))
+		servertest.Equal(t, "the damage", verify(t, s).Finding.Damage, audit.Removed)
+
+		// A retention that was short for a while is on record.
+		in := s.AddTenant("acme")
+		live(t, in)
+		in.SetPolicy(Settings{"auditRetentionDays": "1"})
+		s.Clock.Advance(2 * day)
+		testenv.Must(t, s.Audit.Sweep(t.Context(), in.Tenant()))
+		in.SetPolicy(Settings{"auditRetentionDays": "100"})
+		servertest.Equal(t, "checkpoints were removed", wantWhole(t, in).First > 1, true)
+	})
+}
+
+func TestEventHiddenFromFiltersByItsTypeInSQLiteIsCaught(t *testing.T) {
+	s := servertest.Start(t, testenv.SQLite, nil)
+	s.AddUser(root, "admin")
+	id := live(t, s)
+	dbtest.Exec(t, s.DB, `UPDATE audit_events SET user_id = CAST(user_id AS BLOB) WHERE id = $1`, id)
+	servertest.Equal(t, "the event named", verify(t, s).Finding.EventID, id)
+}
+
 func TestErasureIsNoTamperingAndHidesNone(t *testing.T) {
 	servertest.Run(t, Settings{"RATE_LIMIT_ENABLED": "false"}, func(t *testing.T, s *Server) {
 		u, admin, c := s.AddUser(ann), s.SignIn(root), s.Client().With("User-Agent", "Anns-Phone")
-		c.Login(ann, password).Want(200)
+		c.SessionOf(c.Login(ann, password)).Get("/api/v1/admin/users").Want(403)
 		admin.Post("/api/v1/admin/users/"+u.ID+"/unlock", nil).Want(200)
 		wantWhole(t, s)
 		// These are erased before they are sealed, and are more than one transaction takes.
@@ -162,7 +213,7 @@ func TestErasureIsNoTamperingAndHidesNone(t *testing.T) {
 			return dbtest.Value[int](t, s.DB, `SELECT COUNT(*) FROM audit_events WHERE ip = $1 OR user_agent = 'Anns-Phone'`, c.IP()) == 0
 		})
 		c.Login(ann, password).Want(401)
-		servertest.Equal(t, "erased events", wantWhole(t, s).Erased, 602)
+		servertest.Equal(t, "erased events", wantWhole(t, s).Erased, 603)
 		servertest.Equal(t, "the administrator's address", s.Events(audit.AdminUnlockedUser)[0].IP, admin.IP())
 		admin.Post("/api/v1/admin/users/"+u.ID+"/erase", nil).Want(204)
 		admin.Post("/api/v1/admin/users/"+uuid.NewString()+"/erase", nil).Want(404)

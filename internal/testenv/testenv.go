@@ -3,6 +3,8 @@
 package testenv
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
@@ -84,13 +86,19 @@ func Together[T any](n int, fn func(i int) T) []T {
 	return results
 }
 
-// FreeAddr returns a loopback address that nothing listened on a moment ago.
+// FreeAddr returns a loopback address that nothing listened on a moment ago. Its port is
+// below those that systems give to connections, one of which could take it while its
+// server restarts.
 func FreeAddr(t testing.TB) string {
 	t.Helper()
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	Must(t, err)
-	defer listener.Close()
-	return listener.Addr().String()
+	for tries := 0; ; tries++ {
+		listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", fmt.Sprint("127.0.0.1:", 11000+rand.N(21000))) //nolint:gosec // any port will do
+		if err == nil || tries == 100 {
+			Must(t, err)
+			defer listener.Close()
+			return listener.Addr().String()
+		}
+	}
 }
 
 // Must ends the test if there is an error.

@@ -8,8 +8,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/doorward-auth/doorward/internal/infra/jobs"
-
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/factor"
@@ -20,6 +18,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/jobs"
 	"github.com/doorward-auth/doorward/internal/infra/limit"
 	"github.com/doorward-auth/doorward/internal/infra/password"
 )
@@ -38,6 +37,7 @@ type Service struct {
 	started  time.Time
 
 	registrations, mailsPerAddress, mailsPerSource, changes, invitations *limit.Counter
+	adminHashes                                                          limit.Gate
 }
 
 // New returns a Service.

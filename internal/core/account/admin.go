@@ -7,11 +7,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/doorward-auth/doorward/internal/core/authority"
-
 	"github.com/google/uuid"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/authority"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/lockout"
 	"github.com/doorward-auth/doorward/internal/core/paging"
@@ -50,6 +49,11 @@ func (a *Admin) Create(ctx context.Context, n NewUser) (*user.User, error) {
 		if err := u.Insert(ctx, tx, c.Tenant, hash); err != nil {
 			return err
 		}
+		if NeedsVerification(c.Tenant, u) {
+			if err := a.countMail(u.Email); err != nil {
+				return err
+			}
+		}
 		if err := a.s.askToVerify(ctx, tx, c, u); err != nil {
 			return err
 		}
@@ -69,9 +73,32 @@ func (a *Admin) prepare(ctx context.Context, n NewUser) (u *user.User, hash stri
 		err = a.s.countRegistration(c)
 	}
 	if err == nil {
-		hash, err = a.s.hasher.Hash(ctx, n.Password)
+		hash, err = a.inTurn(ctx, func() (string, error) { return a.s.hasher.Hash(ctx, n.Password) })
 	}
 	return u, hash, err
+}
+
+// inTurn has a tenant's administrators hash one password at a time, so that they cannot
+// fill the queue in which every tenant's sign-ins wait.
+func (a *Admin) inTurn(ctx context.Context, hash func() (string, error)) (string, error) {
+	if a.by.OfInstallation() {
+		return hash()
+	}
+	leave, err := a.s.adminHashes.Enter(ctx, a.by.Tenant().ID, func() (int, error) { return 1, nil })
+	if err != nil {
+		return "", err
+	}
+	defer leave()
+	return hash()
+}
+
+// countMail comes before a change that mails an address of the administrator's choice.
+// The relay is the installation's, whose own administrators may add users in bulk.
+func (a *Admin) countMail(email string) error {
+	if a.by.OfInstallation() {
+		return nil
+	}
+	return a.s.countInvitation(a.by.Tenant(), email)
 }
 
 // Get returns the user with that id.

@@ -33,7 +33,9 @@ func (a *Admin) Update(ctx context.Context, id string, update Update) (*user.Use
 			err = a.guardRoles(ctx, a.s.db, u.Roles)
 		}
 		if err == nil {
-			hash, err = a.s.hashReplacement(ctx, a.by.Tenant(), u, "password", *update.Password)
+			hash, err = a.inTurn(ctx, func() (string, error) {
+				return a.s.hashReplacement(ctx, a.by.Tenant(), u, "password", *update.Password)
+			})
 		}
 		if err != nil {
 			return nil, a.by.Refused(ctx, audit.AdminChangedUser, "", err)
@@ -66,6 +68,12 @@ func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Updat
 	if err != nil {
 		return err
 	}
+	// Each of these mails the user.
+	if email != "" || update.Password != nil {
+		if err := a.countMail(cmp.Or(email, u.Email)); err != nil {
+			return err
+		}
+	}
 	if email != "" {
 		// A client that sends the whole user back sends the old address as username.
 		if update.Username != nil && *update.Username == u.Username {
@@ -87,7 +95,7 @@ func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Updat
 	u.SelfRegistered = u.SelfRegistered && (u.EmailVerified || !wasVerified)
 	if update.Disabled != nil {
 		if u.Disabled = *update.Disabled; !u.Disabled {
-			u.EnabledAt = a.s.now()
+			u.UsedAt = a.s.now()
 		}
 	}
 	if update.Roles != nil {
@@ -107,7 +115,7 @@ func (a *Admin) followUp(ctx context.Context, tx *db.Tx, before, u *user.User) e
 	t := a.by.Tenant()
 	administers := func(u *user.User) bool { return u.IsAdmin() && u.CanSignIn(t) == nil }
 	if administers(before) && !administers(u) {
-		if err := u.RequireOtherAdmin(ctx, tx, t); err != nil {
+		if err := retireAdmin(ctx, tx, t, u); err != nil {
 			return err
 		}
 	}

@@ -45,7 +45,11 @@ func (a *Admin) Invite(ctx context.Context, email string, roles []string) (*Invi
 		if err := cmp.Or(emailErr, rolesErr); err != nil {
 			return err
 		}
-		if err := cmp.Or(a.guardRoles(ctx, tx, i.Roles), requireFree(ctx, tx, t, i.Email)); err != nil {
+		var replaced string
+		if err := tx.Get(ctx, `SELECT COALESCE(MAX(roles), '') FROM invitations WHERE tenant_id = $1 AND email = $2`, t.ID, i.Email).Scan(&replaced); err != nil {
+			return err
+		}
+		if err := cmp.Or(a.guardRoles(ctx, tx, append(strings.Fields(replaced), i.Roles...)), requireFree(ctx, tx, t, i.Email)); err != nil {
 			return err
 		}
 		if err := a.s.countInvitation(t, i.Email); err != nil {
@@ -92,6 +96,9 @@ func (a *Admin) RevokeInvitation(ctx context.Context, id string) error {
 			return errNoInvitation
 		}
 		i, err := takeInvitation(ctx, tx, a.by.Tenant(), id)
+		if err == nil {
+			err = a.guardRoles(ctx, tx, i.Roles)
+		}
 		if err != nil {
 			return err
 		}
@@ -191,10 +198,19 @@ func takeInvitation(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id string)
 	return scanInvitation(tx.Get(ctx, `DELETE FROM invitations WHERE tenant_id = $1 AND id = $2 RETURNING `+invitationColumns, t.ID, id))
 }
 
-// withdrawInvitation is for an address whose account is being deleted. An invitation from
+// withdrawInvitation is for an address that an account is giving up. An invitation from
 // before the account would let its owner back in, with roles that may have been taken away.
 func withdrawInvitation(ctx context.Context, tx *db.Tx, t *tenant.Tenant, email string) error {
 	return tx.Exec(ctx, `DELETE FROM invitations WHERE tenant_id = $1 AND email = $2`, t.ID, email)
+}
+
+// retireAdmin comes before someone ceases to administer. Their invitations go, in every
+// tenant that they managed: one of them may be their way back.
+func retireAdmin(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
+	if err := u.RequireOtherAdmin(ctx, tx, t); err != nil {
+		return err
+	}
+	return tx.Exec(ctx, `DELETE FROM invitations WHERE invited_by = $1`, u.ID)
 }
 
 func invitationHash(t *tenant.Tenant, token string) []byte {

@@ -77,6 +77,9 @@ func (s *Service) moveAddress(ctx context.Context, tx *db.Tx, c caller.Caller, u
 	if err := s.announceMove(ctx, tx, c, u, notice.EmailChanged, email); err != nil {
 		return err
 	}
+	if err := withdrawInvitation(ctx, tx, c.Tenant, u.Email); err != nil {
+		return err
+	}
 	u.SetEmail(email)
 	if err := login.Abandon(ctx, tx, c.Tenant, u.ID); err != nil {
 		return err

@@ -70,7 +70,7 @@ func (a *Admin) Failures(ctx context.Context, req paging.Request) (paging.Page[d
 	page, err := a.s.deliveries.List(ctx, a.Tenant(), req)
 	for i, f := range page.Items {
 		// The relay is the operator's, and its errors name their hosts.
-		if f.Kind == delivery.Mail && !a.Tenant().IsDefault() && !a.Visiting() && a.ActorID() != "" {
+		if f.Kind == delivery.Mail && !a.OfInstallation() {
 			page.Items[i].Error = "The mail service has not taken it. The operator can see why."
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/keys"
 )
 
 // MaxApplied is how many tenants one Apply takes, since it is one transaction.
@@ -21,6 +22,9 @@ type Wish struct {
 	Slug string
 	tenant.Change
 	Roles []RoleWish
+
+	// key is made ahead for a tenant that is not there yet.
+	key *keys.NewKey
 }
 
 // RoleWish is a role that is to exist. A nil Description stays as it is.
@@ -52,6 +56,9 @@ func (i *Installation) Apply(ctx context.Context, wishes []Wish, dryRun bool) (o
 	if len(wishes) > MaxApplied {
 		return nil, refusal.Invalid("tenants", "has more than %d entries; split the file", MaxApplied)
 	}
+	if wishes, err = i.withKeys(ctx, wishes); err != nil {
+		return nil, err
+	}
 	grant := func(ctx context.Context, tx *db.Tx) (err error) {
 		outcomes, err = i.grantAll(ctx, tx, wishes)
 		return err
@@ -65,6 +72,21 @@ func (i *Installation) Apply(ctx context.Context, wishes []Wish, dryRun bool) (o
 		return nil, err
 	}
 	return outcomes, nil
+}
+
+func (i *Installation) withKeys(ctx context.Context, wishes []Wish) ([]Wish, error) {
+	wishes = slices.Clone(wishes)
+	for n, wish := range wishes {
+		_, err := i.a.s.tenants.BySlug(ctx, wish.Slug)
+		if errors.Is(err, tenant.ErrNotFound) {
+			wishes[n].key = new(keys.NewKey)
+			*wishes[n].key, err = i.a.s.tenants.FirstKey()
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return wishes, nil
 }
 
 func (i *Installation) grantAll(ctx context.Context, tx *db.Tx, wishes []Wish) ([]Outcome, error) {
@@ -102,8 +124,10 @@ func (i *Installation) grantAll(ctx context.Context, tx *db.Tx, wishes []Wish) (
 func (i *Installation) grant(ctx context.Context, tx *db.Tx, wish Wish, o *Outcome) (*tenant.Tenant, error) {
 	t, err := i.a.s.tenants.Lock(ctx, tx, wish.Slug)
 	switch o.Slug, o.Created = wish.Slug, errors.Is(err, tenant.ErrNotFound); {
+	case o.Created && wish.key == nil:
+		err = refusal.Busy.Saying("The tenant was deleted just now. Try again.")
 	case o.Created:
-		t, o.Differences, err = i.create(ctx, tx, wish.Slug, wish.Change)
+		t, o.Differences, err = i.create(ctx, tx, wish.Slug, *wish.key, wish.Change)
 	case err == nil:
 		t, o.Differences, err = i.a.update(ctx, tx, t, wish.Change)
 	}

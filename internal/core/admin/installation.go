@@ -14,6 +14,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/keys"
 )
 
 // Installation manages the tenants.
@@ -49,15 +50,19 @@ func (i *Installation) Get(ctx context.Context, name string) (*tenant.Tenant, er
 
 // Create adds a tenant, which has no users yet.
 func (i *Installation) Create(ctx context.Context, slug string, c tenant.Change) (t *tenant.Tenant, err error) {
+	key, err := i.a.s.tenants.FirstKey()
+	if err != nil {
+		return nil, err
+	}
 	err = i.a.Write(ctx, audit.TenantCreated, "", func(ctx context.Context, tx *db.Tx) error {
-		t, _, err = i.create(ctx, tx, slug, c)
+		t, _, err = i.create(ctx, tx, slug, key, c)
 		return err
 	})
 	return t, err
 }
 
-func (i *Installation) create(ctx context.Context, tx *db.Tx, slug string, c tenant.Change) (*tenant.Tenant, []tenant.Difference, error) {
-	t, set, err := i.a.s.tenants.Create(ctx, tx, slug, c)
+func (i *Installation) create(ctx context.Context, tx *db.Tx, slug string, key keys.NewKey, c tenant.Change) (*tenant.Tenant, []tenant.Difference, error) {
+	t, set, err := i.a.s.tenants.Create(ctx, tx, slug, key, c)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -72,6 +72,7 @@ func (a *Admin) update(ctx context.Context, tx *db.Tx, t *tenant.Tenant, c tenan
 			return nil, nil, err
 		}
 	}
+	c.KeepRetention = !a.SetsReserved()
 	after, changed, err := a.s.tenants.Update(ctx, tx, t, c)
 	if err != nil || len(changed) == 0 {
 		return after, nil, err

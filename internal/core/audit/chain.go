@@ -132,7 +132,8 @@ func (c *chain) save(ctx context.Context, tx *db.Tx) error {
 func Begin(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error { return newChain(t).save(ctx, tx) }
 
 // Adopt is Begin for the default tenant, if it has never had a chain. The events that it
-// has from before schema version 3 are taken as they are.
+// has from before schema version 3 are taken as they are, so call it only within
+// keys.Root.WhileFresh.
 func (l *Log) Adopt(ctx context.Context, t *tenant.Tenant) error {
 	begun := func(ctx context.Context, r db.Reader) (begun bool, err error) {
 		err = r.Get(ctx, `SELECT EXISTS (SELECT 1 FROM audit_chains WHERE tenant_id = $1) OR EXISTS (SELECT 1 FROM audit_checkpoints WHERE tenant_id = $1)`, t.ID).Scan(&begun)

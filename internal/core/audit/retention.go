@@ -42,7 +42,7 @@ func (l *Log) expire(ctx context.Context, t *tenant.Tenant, onlyRoutine bool, cu
 				c.brokenAt = time.Time{}
 			}
 			tx.AfterCommit(func() {
-				l.log.InfoContext(ctx, "audit retention", "tenantId", t.ID, "first", c.first, "firstRoutine", c.firstRoutine, "before", cutoff)
+				l.log.InfoContext(ctx, retentionMessage, "tenantId", t.ID, "first", c.first, "firstRoutine", c.firstRoutine, "before", cutoff)
 			})
 			return err
 		})

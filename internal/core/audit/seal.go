@@ -21,8 +21,10 @@ const (
 	SealInterval = 10 * time.Second
 	// batch is how many events one transaction takes on.
 	batch = 500
-	// checkpointMessage is that of a checkpoint's line in the log.
+
+	// These are the messages of the lines that a Witness reads.
 	checkpointMessage = "audit checkpoint"
+	retentionMessage  = "audit retention"
 )
 
 // SealAll seals the new events of every tenant.
@@ -102,7 +104,7 @@ func (l *Log) addCheckpoint(ctx context.Context, tx *db.Tx, c *chain, rows []row
 	c.last, c.lastHash, c.newest = cp.number, hash, cp.newest
 
 	tx.AfterCommit(func() {
-		l.log.InfoContext(ctx, checkpointMessage, "tenantId", c.t.ID, "number", cp.number, "events", len(rows),
+		l.log.InfoContext(ctx, checkpointMessage, "tenantId", c.t.ID, "number", cp.number, "events", len(rows), "routine", routine, "newest", cp.newest.UTC(),
 			"hash", hex.EncodeToString(hash), "signature", hex.EncodeToString(cp.signature))
 	})
 	return cmp.Or(

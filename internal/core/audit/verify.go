@@ -2,8 +2,10 @@ package audit
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -66,7 +68,7 @@ func (l *Log) Verify(ctx context.Context, t *tenant.Tenant, logged Witness) (Rep
 		}
 		v := &verifier{db: l.db, chain: c, logged: logged[t.ID]}
 		v.Report = Report{First: c.first, Last: c.last, LastHash: hex.EncodeToString(c.lastHash), PublicKey: hex.EncodeToString(c.publicKey())}
-		if err := v.run(ctx); err != nil || v.Finding == nil {
+		if err := v.run(ctx, l.now()); err != nil || v.Finding == nil {
 			v.Whole = err == nil
 			return v.Report, err
 		}
@@ -81,22 +83,26 @@ func (l *Log) Verify(ctx context.Context, t *tenant.Tenant, logged Witness) (Rep
 type verifier struct {
 	db *db.DB
 	*chain
-	logged map[int64][]string
+	logged testimony
 	Report
 }
 
-func (v *verifier) run(ctx context.Context) error {
+func (v *verifier) run(ctx context.Context, now time.Time) error {
 	if !v.brokenAt.IsZero() {
 		v.found(Broken, "", 0, time.Time{}, "The record of where the trail begins and ends was found changed or removed at %s.", v.brokenAt.UTC().Format(time.RFC3339))
+		return nil
+	}
+	if number := v.logged.goneEarly(v.chain, now); number > 0 {
+		v.found(Removed, "", number, time.Time{}, "The events of checkpoint %d are gone before their retention has passed, and the log shows no retention that took them.", number)
 		return nil
 	}
 	if err := v.walkCheckpoints(ctx); err != nil {
 		return err
 	}
-	if err := v.walkEvents(ctx); err != nil || v.Finding != nil || len(v.logged) == 0 {
+	if err := cmp.Or(v.walkEvents(ctx), v.checkTypes(ctx)); err != nil || v.Finding != nil || len(v.logged.checkpoints) == 0 {
 		return err
 	}
-	if highest := slices.Max(slices.Collect(maps.Keys(v.logged))); highest > v.last {
+	if highest := slices.Max(slices.Collect(maps.Keys(v.logged.checkpoints))); highest > v.last {
 		v.found(CutOff, "", v.last+1, time.Time{}, "The trail ends at checkpoint %d, and the log goes on to %d: its tail was cut off.", v.last, highest)
 	}
 	return nil
@@ -125,7 +131,7 @@ func (v *verifier) walkCheckpoints(ctx context.Context) error {
 				v.found(Broken, "", number, at, "Checkpoint %d was removed.", number)
 			case !v.signed(&cp), previous != nil && !bytes.Equal(cp.previous, previous), number == v.last && !bytes.Equal(hash, v.lastHash):
 				v.found(Broken, "", number, at, "Checkpoint %d was changed.", number)
-			case slices.ContainsFunc(v.logged[number], func(h string) bool { return h != hex.EncodeToString(hash) }):
+			case slices.ContainsFunc(v.logged.checkpoints[number], func(l loggedCheckpoint) bool { return l.Hash != hex.EncodeToString(hash) }):
 				v.found(CutOff, "", number, at, "Checkpoint %d is not the one in the log: the trail was cut off there, and has grown again.", number)
 			default:
 				err = v.checkEvents(ctx, &cp)
@@ -133,7 +139,7 @@ func (v *verifier) walkCheckpoints(ctx context.Context) error {
 			if err != nil || v.Finding != nil {
 				return err
 			}
-			v.Witnessed += min(len(v.logged[number]), 1)
+			v.Witnessed += min(len(v.logged.checkpoints[number]), 1)
 			previous, at, number = hash, cp.newest, number+1
 		}
 	}
@@ -218,4 +224,23 @@ func (v *verifier) walkEvents(ctx context.Context) error {
 			at, seq, sameTime[r.ID] = db.Millis(r.Time), r.seq, true
 		}
 	}
+}
+
+// checkTypes looks for text that was turned into a blob, which SQLite allows. It would
+// hash the same, and no filter would find it.
+func (v *verifier) checkTypes(ctx context.Context) error {
+	if v.Finding != nil || !v.db.IsSQLite() {
+		return nil
+	}
+	var id string
+	var number int64
+	err := v.db.Get(ctx, `
+		SELECT id, checkpoint FROM audit_events
+		WHERE tenant_id = $1 AND 'blob' IN (typeof(id), typeof(type), typeof(user_id), typeof(actor_id), typeof(ip), typeof(alert))
+		ORDER BY happened_at, seq LIMIT 1`, v.t.ID).Scan(&id, &number)
+	if errors.Is(err, db.ErrNoRows) {
+		return nil
+	}
+	v.found(Changed, id, number, time.Time{}, "Event %s in checkpoint %d was changed, so that filters miss it.", id, number)
+	return err
 }

@@ -6,12 +6,27 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"maps"
+	"slices"
+	"time"
 )
 
-// Witness is what a server's log says of checkpoints: their hashes, by tenant and number.
-// Whoever can write to the database can put back an older copy of it, and only a record
-// that is kept elsewhere shows that.
-type Witness map[string]map[int64][]string
+// Witness is what a server's log says of each tenant's chain, by the tenant's id. Whoever
+// can write to the database can put back an older copy of it, and only a record that is
+// kept elsewhere shows that.
+type Witness map[string]testimony
+
+type testimony struct {
+	checkpoints map[int64][]loggedCheckpoint
+	// first and firstRoutine are as far as retention is seen to have gone.
+	first, firstRoutine int64
+}
+
+type loggedCheckpoint struct {
+	Hash    string
+	Routine bool
+	Newest  time.Time
+}
 
 // Read adds the checkpoints in a log. It passes over other lines, and over what stands
 // before a line's JSON, such as a journal's time and host.
@@ -26,28 +41,52 @@ func (w Witness) Read(log io.Reader) (found int, err error) {
 		if err != nil {
 			return found, err
 		}
-		if start := bytes.IndexByte(line, '{'); start >= 0 && bytes.Contains(line, []byte(checkpointMessage)) && w.add(line[start:]) {
+		if start := bytes.IndexByte(line, '{'); start >= 0 && bytes.Contains(line, []byte(`"audit `)) && w.add(line[start:]) {
 			found++
 		}
 	}
 }
 
+// add reports whether the line was a checkpoint's.
 func (w Witness) add(line []byte) bool {
 	var logged struct {
-		Msg, TenantID, Hash string
-		Number              int64
+		Msg, TenantID               string
+		Number, First, FirstRoutine int64
+		loggedCheckpoint
 		// Log is the line itself, where Docker has wrapped it.
 		Log string
 	}
 	switch err := json.Unmarshal(line, &logged); {
 	case err == nil && logged.Msg == "" && logged.Log != "":
 		return w.add([]byte(logged.Log))
-	case err != nil || logged.Msg != checkpointMessage:
+	case err != nil || logged.Msg != checkpointMessage && logged.Msg != retentionMessage:
 		return false
 	}
-	if w[logged.TenantID] == nil {
-		w[logged.TenantID] = map[int64][]string{}
+	t := w[logged.TenantID]
+	if t.checkpoints == nil {
+		t.checkpoints = map[int64][]loggedCheckpoint{}
 	}
-	w[logged.TenantID][logged.Number] = append(w[logged.TenantID][logged.Number], logged.Hash)
-	return true
+	if logged.Msg == checkpointMessage {
+		t.checkpoints[logged.Number] = append(t.checkpoints[logged.Number], logged.loggedCheckpoint)
+	}
+	t.first, t.firstRoutine = max(t.first, logged.First), max(t.firstRoutine, logged.FirstRoutine)
+	w[logged.TenantID] = t
+	return logged.Msg == checkpointMessage
+}
+
+// goneEarly returns the first logged checkpoint whose events the chain has shed before
+// their time, with no word of that in the log. It returns 0 if there is none.
+func (t testimony) goneEarly(c *chain, now time.Time) int64 {
+	for _, number := range slices.Sorted(maps.Keys(t.checkpoints)) {
+		cp := t.checkpoints[number][0]
+		start, seen, retention := c.first, t.first, c.t.Policy.AuditRetention
+		if cp.Routine {
+			start, seen, retention = c.firstRoutine, t.firstRoutine, min(retention, c.t.Policy.AuditRefreshRetention)
+		}
+		// The hour is for the clocks of other nodes.
+		if number < start && number >= seen && now.Sub(cp.Newest) < retention-time.Hour {
+			return number
+		}
+	}
+	return 0
 }

@@ -163,6 +163,10 @@ func (a *Authority) Tenant() *tenant.Tenant { return a.caller.Tenant }
 // Visiting reports whether the authority is the default tenant's, used in another.
 func (a *Authority) Visiting() bool { return a.home.ID != a.Tenant().ID }
 
+// OfInstallation reports whether the authority is the operator's or the default
+// tenant's: of those who run what all tenants share.
+func (a *Authority) OfInstallation() bool { return a.home.IsDefault() || a.ActorID() == "" }
+
 // User returns the administrator, or nil for a key and for the operator.
 func (a *Authority) User() *user.User {
 	if a.principal == nil {
@@ -200,6 +204,11 @@ func (a *Authority) Write(ctx context.Context, action audit.Type, userID string,
 }
 
 func (a *Authority) stands(ctx context.Context, r db.Reader) error {
+	if !a.OfInstallation() {
+		if err := a.home.InService(ctx, r); err != nil {
+			return err
+		}
+	}
 	switch {
 	case a.key != nil:
 		_, err := findKey(ctx, r, a.home, "id", a.key.ID, a.s.now())
@@ -233,5 +242,10 @@ func (a *Authority) Note(ctx context.Context, e audit.Event) error {
 
 // Refused notes err in the trail if it is a refusal, and returns it in any case.
 func (a *Authority) Refused(ctx context.Context, action audit.Type, userID string, err error) error {
-	return a.s.audit.Refused(ctx, a.caller, audit.Event{Type: audit.AdminRefused, UserID: userID, ActorID: a.ActorID(), Detail: string(action)}, err)
+	e := audit.Event{Type: audit.AdminRefused, UserID: userID, ActorID: a.ActorID(), Detail: string(action)}
+	// A plain user's try is among their own data, to be exported and erased with it.
+	if a.principal != nil && !a.administers() {
+		e.UserID, e.ActorID = e.ActorID, ""
+	}
+	return a.s.audit.Refused(ctx, a.caller, e, err)
 }

@@ -92,6 +92,8 @@ func (n NewKey) check(t *tenant.Tenant) error {
 		return refusal.Invalid("scopes", "can name tenants only in a key of the default tenant")
 	case !t.IsDefault() && n.AllTenants:
 		return refusal.Invalid("allTenants", "is only for a key of the default tenant")
+	case !n.AllTenants && slices.ContainsFunc(n.Scopes, Scope.OfInstallation):
+		return refusal.Invalid("allTenants", "must be set for a key whose scopes name tenants")
 	case n.Days < 0 || n.Days > MaxKeyDays:
 		return refusal.Invalid("expiresInDays", "must be from 1 to %d", MaxKeyDays)
 	}

@@ -64,7 +64,7 @@ func (s *Service) createPasskey(ctx context.Context, tx *db.Tx, c caller.Caller,
 		return nil, err
 	}
 	ceremony.CredParams, ceremony.Extensions.Requested = webauthn.CredentialParametersDefault(), []string{protocol.ExtensionCredProps}
-	credential, err := party.CreateCredential(keyring{User: u}, ceremony, parsed)
+	credential, err := party.CreateCredential(newKeyring(t, u), ceremony, parsed)
 	if err != nil {
 		return nil, refusePasskey(err)
 	}
@@ -189,7 +189,7 @@ func (s *Service) ceremony(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *
 
 // loadPasskeys returns a user's passkeys twice, in the same order.
 func loadPasskeys(ctx context.Context, r db.Reader, t *tenant.Tenant, u *user.User) (*webauthn.WebAuthn, keyring, []*Factor, error) {
-	ring := keyring{User: u}
+	ring := newKeyring(t, u)
 	factors, err := listOf(ctx, r, t, u, Passkey)
 	if err != nil {
 		return nil, ring, nil, err

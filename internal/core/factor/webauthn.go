@@ -51,12 +51,22 @@ func relyingParty(t *tenant.Tenant) (*webauthn.WebAuthn, error) {
 // keyring is a user and their passkeys, as go-webauthn wants them.
 type keyring struct {
 	*user.User
+	name        string
 	credentials []webauthn.Credential
 }
 
+// newKeyring names the tenant where it shares its domain, or one address in two tenants
+// would be two passkeys that a browser shows alike.
+func newKeyring(t *tenant.Tenant, u *user.User) keyring {
+	if t.IsDefault() || t.Host == relyingPartyID(t) {
+		return keyring{User: u, name: u.Email}
+	}
+	return keyring{User: u, name: u.Email + " (" + t.Slug + ")"}
+}
+
 func (k keyring) WebAuthnID() []byte                         { return []byte(k.ID) }
-func (k keyring) WebAuthnName() string                       { return k.Email }
-func (k keyring) WebAuthnDisplayName() string                { return cmp.Or(k.Name, k.Email) }
+func (k keyring) WebAuthnName() string                       { return k.name }
+func (k keyring) WebAuthnDisplayName() string                { return cmp.Or(k.Name, k.name) }
 func (k keyring) WebAuthnCredentials() []webauthn.Credential { return k.credentials }
 
 // refusePasskey passes on the library's summary, which tells an integrator of a

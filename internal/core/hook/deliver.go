@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"math/rand/v2"
 	"time"
 
 	"github.com/google/uuid"
@@ -12,8 +13,10 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/delivery"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
+	"github.com/doorward-auth/doorward/internal/infra/outbound"
 	"github.com/doorward-auth/doorward/internal/infra/webhook"
 )
 
@@ -23,7 +26,8 @@ const (
 	callsPerTenant = 8
 	callTimeout    = 15 * time.Second
 	waitForTurn    = 2 * time.Second
-	comeBackIn     = 30 * time.Second
+	// jamLasts is how long a tenant's calls take no worker to wait, once one has waited in vain.
+	jamLasts = 30 * time.Second
 )
 
 // call is a job. It names its event, so that erasure and retention hold for the queue too.
@@ -66,11 +70,11 @@ func (s *Service) work(ctx context.Context, c call, attempt jobs.Attempt) error 
 	if err != nil {
 		return err
 	}
-	waiting, cancel := context.WithTimeout(ctx, waitForTurn)
-	defer cancel()
-	leave, err := s.calls.Enter(waiting, t.ID, func() (int, error) { return callsPerTenant, nil })
+	leave, err := s.takeTurn(ctx, t)
 	if err != nil {
-		return jobs.Later(comeBackIn)
+		// The older a backlog, the less often it is looked through.
+		pause := min(max(s.now().Sub(c.EventTime)/4, 5*time.Second), 15*time.Minute)
+		return jobs.Later(pause + rand.N(pause)) //nolint:gosec // only spreads the calls out
 	}
 	defer leave()
 
@@ -87,6 +91,19 @@ func (s *Service) work(ctx context.Context, c call, attempt jobs.Attempt) error 
 	return s.settle(ctx, t, w, d, attempt, s.send(ctx, t, w, e))
 }
 
+func (s *Service) takeTurn(ctx context.Context, t *tenant.Tenant) (leave func(), err error) {
+	once, patience := config.Rate{Max: 1, Window: jamLasts}, waitForTurn
+	if left, _ := s.jams.Left(once, t.ID); left == 0 {
+		patience = time.Millisecond
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	if leave, err = s.calls.Enter(ctx, t.ID, func() (int, error) { return callsPerTenant, nil }); err != nil {
+		s.jams.Spend(once, t.ID)
+	}
+	return leave, err
+}
+
 func (s *Service) send(ctx context.Context, t *tenant.Tenant, w *Webhook, e audit.Entry) error {
 	if w.Disabled {
 		return errDisabled
@@ -98,7 +115,8 @@ func (s *Service) send(ctx context.Context, t *tenant.Tenant, w *Webhook, e audi
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	data := payload{t.Slug, e.Publish()}
-	return webhook.Send(ctx, s.client.Client, w.URL, signers, e.ID, webhook.Event[payload]{Type: data.Type, Timestamp: data.Time, Data: data})
+	err := webhook.Send(ctx, s.client.Client, w.URL, signers, e.ID, webhook.Event[payload]{Type: data.Type, Timestamp: data.Time, Data: data})
+	return outbound.WithoutAddresses(err)
 }
 
 // settle records an attempt's outcome, and returns what the queue is to make of it.

@@ -47,12 +47,13 @@ type Service struct {
 	now        func() time.Time
 
 	calls limit.Gate
+	jams  *limit.Counter
 }
 
 // New returns a Service that hears of every event from now on.
 func New(d *db.DB, tenants *tenant.Directory, queue *jobs.Queue, trail *audit.Log, post *notice.Post, deliveries *delivery.Log,
 	client *outbound.Guarded, log *slog.Logger, now func() time.Time) *Service {
-	s := &Service{db: d, tenants: tenants, queue: queue, audit: trail, post: post, deliveries: deliveries, client: client, log: log, now: now}
+	s := &Service{db: d, tenants: tenants, queue: queue, audit: trail, post: post, deliveries: deliveries, client: client, log: log, now: now, jams: limit.NewCounter(now)}
 	trail.Watch(s.mailAlert)
 	trail.Watch(s.fanOut)
 	jobs.Handle(queue, s.work)

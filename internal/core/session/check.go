@@ -80,6 +80,9 @@ func (s *Service) Confirm(ctx context.Context, t *tenant.Tenant, c Credential) (
 	if err != nil {
 		return Principal{}, &TokenError{UserID: id.UserID, Err: err}
 	}
+	if err := u.NoteUse(ctx, s.db, t, s.now()); err != nil {
+		return Principal{}, err
+	}
 	wide := sess.scope == user.RoleAdmin || c.AccessToken == "" && !c.Foreign
 	return Principal{User: u, SessionID: sess.id, SignedInAt: sess.createdAt, Methods: sess.methods, Wide: wide}, nil
 }

@@ -22,6 +22,8 @@ type RefreshRequest struct {
 	IdempotencyKey string
 	// DeviceID is set only where a browser sent the token as a cookie.
 	DeviceID string
+	// Foreign says that the token was a cookie, which a page at another origin had sent.
+	Foreign bool
 }
 
 // Refresh exchanges a refresh token for new tokens, in one transaction. A token
@@ -37,7 +39,7 @@ func (s *Service) Refresh(ctx context.Context, c caller.Caller, r RefreshRequest
 	}
 	var tokens Tokens
 	if err == nil {
-		tokens, err = s.exchange(ctx, c, token, proofOf(c.Tenant, r))
+		tokens, err = s.exchange(ctx, c, token, r)
 	}
 	if err == nil || errors.Is(err, refusal.TokenReused) {
 		return tokens, err
@@ -61,8 +63,9 @@ func (s *Service) countRefresh(c caller.Caller, outcome error) error {
 	return outcome
 }
 
-func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshClaims, by proof) (tokens Tokens, err error) {
-	t, replayed := c.Tenant, false
+func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshClaims, r RefreshRequest) (tokens Tokens, err error) {
+	t, by, replayed := c.Tenant, proofOf(c.Tenant, r), false
+	var u *user.User
 	err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
 		// With the session locked, a logout or a change of roles comes wholly
 		// before this refresh, or after it and knows of the token that it issued.
@@ -70,9 +73,13 @@ func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshCl
 			return err
 		}
 		now := s.now()
-		sess, u, err := s.load(ctx, tx, t, token.identity(), now)
-		if err != nil {
+		var sess *session
+		if sess, u, err = s.load(ctx, tx, t, token.identity(), now); err != nil {
 			return err
+		}
+		// Every application in the browser shares the cookie, and did not ask for the scope.
+		if r.Foreign && sess.scope == user.RoleAdmin {
+			return refusal.InvalidToken.Saying("The cookie is from a sign-in with the admin scope. Send that refresh token in the body.")
 		}
 		f, err := findFamily(ctx, tx, t, token)
 		if err != nil {
@@ -105,6 +112,10 @@ func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshCl
 	})
 	if err == nil && replayed {
 		err = refusal.TokenReused
+	}
+	if err == nil {
+		// The tokens are spent by now, and the next use makes up for a failure.
+		_ = u.NoteUse(ctx, s.db, t, s.now())
 	}
 	return tokens, err
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
@@ -35,6 +36,9 @@ type Change struct {
 	// WholePolicy, so is every rule that it leaves out.
 	Policy      map[string]*string
 	WholePolicy bool
+	// KeepRetention keeps the audit trail for as long as before, where another preset
+	// would shorten that.
+	KeepRetention bool
 }
 
 // Difference is what a change did to one field. From and To are empty for "not set".
@@ -111,6 +115,23 @@ func (c Change) overrides(before config.Overrides) (config.Overrides, error) {
 		}
 	}
 	return after, nil
+}
+
+// keepRetention gives t, as rules of its own, the retentions that it has lost since before.
+func (t *Tenant) keepRetention(before *Tenant) (kept []Difference) {
+	for _, r := range []struct {
+		field    string
+		was, now time.Duration
+	}{
+		{"auditRefreshRetentionDays", before.Policy.AuditRefreshRetention, t.Policy.AuditRefreshRetention},
+		{"auditRetentionDays", before.Policy.AuditRetention, t.Policy.AuditRetention},
+	} {
+		if r.now < r.was && before.Overrides[r.field] == "" && t.Overrides[r.field] == "" {
+			t.Overrides[r.field] = strconv.FormatFloat(r.was.Hours()/24, 'f', -1, 64)
+			kept = append(kept, Difference{Field: "policy." + r.field, To: t.Overrides[r.field]})
+		}
+	}
+	return kept
 }
 
 func parseName(name string) (string, error) {

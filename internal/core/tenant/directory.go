@@ -58,11 +58,13 @@ func Open(ctx context.Context, database *db.DB, root *keys.Root, changes *revoca
 	d := &Directory{db: database, root: root, changes: changes, cfg: cfg, now: now, cache: map[lookup]*Tenant{}}
 	err := database.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
 		t, err := d.Lock(ctx, tx, DefaultSlug)
+		var key keys.NewKey
 		switch {
 		case errors.Is(err, ErrNotFound):
-			t, err = d.insert(ctx, tx, DefaultSlug, "Doorward", time.Time{})
+			if key, err = d.FirstKey(); err == nil {
+				t, err = d.insert(ctx, tx, DefaultSlug, "Doorward", key, time.Time{})
+			}
 		case err == nil && applyAlgorithm && t.Shared == nil && string(t.Keys.Newest().Algorithm) != cfg.JWTAlgorithm:
-			var key keys.NewKey
 			if key, err = keys.Generate(cfg.JWTAlgorithm); err == nil {
 				t, err = d.AddSigningKey(ctx, tx, t, key, false)
 			}

@@ -28,13 +28,21 @@ func (d *Directory) Lock(ctx context.Context, tx *db.Tx, slug string) (*Tenant, 
 	return d.read(ctx, tx, lookup{"slug", slug})
 }
 
+// FirstKey makes a signing key for Create. That can be slow, so call it before the transaction.
+func (d *Directory) FirstKey() (keys.NewKey, error) {
+	if strings.HasPrefix(d.cfg.JWTAlgorithm, "HS") {
+		return keys.Generate(string(jose.ES256))
+	}
+	return keys.Generate(d.cfg.JWTAlgorithm)
+}
+
 // Create adds a tenant, and returns what sets it apart from a blank one. It is claimed
 // from the start: its first user is no administrator.
-func (d *Directory) Create(ctx context.Context, tx *db.Tx, slug string, c Change) (*Tenant, []Difference, error) {
+func (d *Directory) Create(ctx context.Context, tx *db.Tx, slug string, key keys.NewKey, c Change) (*Tenant, []Difference, error) {
 	if _, err := d.Lock(ctx, tx, slug); !errors.Is(err, ErrNotFound) {
 		return nil, nil, cmp.Or(err, error(refusal.SlugTaken))
 	}
-	t, err := d.insert(ctx, tx, slug, "", d.now())
+	t, err := d.insert(ctx, tx, slug, "", key, d.now())
 	if err != nil {
 		return nil, nil, err
 	}
@@ -43,14 +51,11 @@ func (d *Directory) Create(ctx context.Context, tx *db.Tx, slug string, c Change
 	return d.change(ctx, tx, t, c)
 }
 
-func (d *Directory) insert(ctx context.Context, tx *db.Tx, slug, name string, claimed time.Time) (*Tenant, error) {
-	id, algorithm := uuid.NewString(), d.cfg.JWTAlgorithm
-	if strings.HasPrefix(algorithm, "HS") {
-		algorithm = string(jose.ES256)
-	}
+func (d *Directory) insert(ctx context.Context, tx *db.Tx, slug, name string, key keys.NewKey, claimed time.Time) (*Tenant, error) {
+	id := uuid.NewString()
 	err := tx.Exec(ctx, `INSERT INTO tenants (id, slug, name, created_at, claimed_at, swept_at) VALUES ($1, $2, $3, $4, $5, $4)`, id, slug, name, d.now(), claimed)
 	if err == nil {
-		err = d.root.Create(ctx, tx, id, algorithm, d.now())
+		err = d.root.Create(ctx, tx, id, key, d.now())
 	}
 	if err != nil {
 		return nil, err
@@ -72,7 +77,12 @@ func (d *Directory) change(ctx context.Context, tx *db.Tx, before *Tenant, c Cha
 	if err != nil {
 		return nil, nil, err
 	}
-	if problem := d.derive(t); problem != nil {
+	problem, changed := d.derive(t), differences(before, t)
+	if problem == nil && c.KeepRetention {
+		changed = append(changed, t.keepRetention(before)...)
+		problem = d.derive(t)
+	}
+	if problem != nil {
 		return nil, nil, refusal.Invalid("policy."+problem.Field, "%s", problem.Problem)
 	}
 	if t.Host != before.Host && t.Host != "" {
@@ -89,7 +99,7 @@ func (d *Directory) change(ctx context.Context, tx *db.Tx, before *Tenant, c Cha
 	if err != nil {
 		return nil, nil, err
 	}
-	return t, differences(before, t), tx.Exec(ctx, `
+	return t, changed, tx.Exec(ctx, `
 		UPDATE tenants SET name = $2, host = $3, suspended = $4, color = $5, logo_hash = $6, mail_from = $7, policy = $8 WHERE id = $1`,
 		t.ID, t.Name, t.Host, t.Suspended, t.Color, t.LogoHash, t.MailFrom, string(policy))
 }

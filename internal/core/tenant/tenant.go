@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/keys"
@@ -61,6 +62,20 @@ func (t *Tenant) Issuer() string { return t.Base.String() }
 
 // URL returns the public address of a path such as "/login".
 func (t *Tenant) URL(path string) string { return t.Base.String() + path }
+
+// InService refuses a tenant that the database has as suspended or deleted.
+func (t *Tenant) InService(ctx context.Context, r db.Reader) error {
+	var suspended, deleted bool
+	switch err := r.Get(ctx, `SELECT suspended, deleted_at <> 0 FROM tenants WHERE id = $1`, t.ID).Scan(&suspended, &deleted); {
+	case err != nil:
+		return err
+	case deleted:
+		return ErrNotFound
+	case suspended:
+		return refusal.TenantSuspended
+	}
+	return nil
+}
 
 // Claimed reports whether the tenant has ever had an administrator.
 func (t *Tenant) Claimed(ctx context.Context, r db.Reader) (claimed bool, err error) {

@@ -32,9 +32,9 @@ func (u *User) Save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 	}
 	return tx.Exec(ctx, `
 		UPDATE users SET email = $3, email_verified = $4, username = $5, username_key = $6, name = $7, name_key = $8, disabled = $9,
-			self_registered = $10, enabled_at = $11
+			self_registered = $10, used_at = $11
 		WHERE tenant_id = $1 AND id = $2`,
-		t.ID, u.ID, u.Email, u.EmailVerified, u.Username, Normalize(u.Username), u.Name, Normalize(u.Name), u.Disabled, u.SelfRegistered, u.EnabledAt)
+		t.ID, u.ID, u.Email, u.EmailVerified, u.Username, Normalize(u.Username), u.Name, Normalize(u.Name), u.Disabled, u.SelfRegistered, u.UsedAt)
 }
 
 // CheckFree refuses an address or a username that another user has, and keeps

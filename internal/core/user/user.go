@@ -41,8 +41,8 @@ type User struct {
 	// PasswordVersion rises with each new password, but not with a rehash.
 	PasswordVersion int64
 	CreatedAt       time.Time
-	// EnabledAt is when an administrator last enabled the account.
-	EnabledAt   time.Time
+	// UsedAt is when the account was last enabled or, roughly, used through a session.
+	UsedAt      time.Time
 	LastLoginAt time.Time
 	LastLoginIP string
 
@@ -65,7 +65,7 @@ func (u *User) CanSignIn(t *tenant.Tenant) error {
 
 const selectUsers = `
 	SELECT id, email, email_verified, username, name, disabled, mfa_enabled, self_registered, password_sealed, password_version,
-		created_at, enabled_at, last_login_at, last_login_ip,
+		created_at, used_at, last_login_at, last_login_ip,
 		COALESCE((SELECT string_agg(role, ' ') FROM user_roles WHERE user_id = users.id), '')
 	FROM users`
 
@@ -73,7 +73,7 @@ func scan(row db.Row) (*User, error) {
 	var u User
 	var roles string
 	err := row.Scan(&u.ID, &u.Email, &u.EmailVerified, &u.Username, &u.Name, &u.Disabled, &u.MFAEnabled, &u.SelfRegistered,
-		&u.sealedPassword, &u.PasswordVersion, &u.CreatedAt, &u.EnabledAt, &u.LastLoginAt, &u.LastLoginIP, &roles)
+		&u.sealedPassword, &u.PasswordVersion, &u.CreatedAt, &u.UsedAt, &u.LastLoginAt, &u.LastLoginIP, &roles)
 	if errors.Is(err, db.ErrNoRows) {
 		return nil, ErrNotFound
 	}

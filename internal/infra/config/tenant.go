@@ -182,7 +182,14 @@ func (c *Config) layers(o Overrides) []source {
 		}
 	}
 	if preset, named := presetIn(own); named {
-		return []source{own, preset.values(), c.environment}
+		values := preset.values()
+		// No preset cuts short a trail that the operator keeps for longer.
+		for _, d := range preset.demands(c.Policy) {
+			if d.met && strings.HasSuffix(d.setting, "_RETENTION_DAYS") && c.environment[d.setting].isSet() {
+				delete(values, d.setting)
+			}
+		}
+		return []source{own, values, c.environment}
 	}
 	return []source{own, c.environment, c.Policy.Preset.values()}
 }

@@ -36,7 +36,7 @@ func TestPresetsHaveTheStandardsFigures(t *testing.T) {
 		[]any{Everyone, 12, 4, 30 * time.Minute, 15 * time.Minute, 90 * day, 366 * day})
 
 	weakened := policyFor(t, env{"POLICY_PRESET": "pci", "LOCKOUT_ATTEMPTS": "11"}, Overrides{"sessionIdleMinutes": "0"})
-	equal(t, fmt.Sprint(PresetPCI.Shortfalls(weakened)), "[lockoutAttempts should be at most 10 sessionIdleMinutes should be at most 15, for every session]")
+	equal(t, fmt.Sprint(PresetPCI.Shortfalls(weakened)), "[lockoutAttempts should be at most 5: known browsers have as many again sessionIdleMinutes should be at most 15, for every session]")
 }
 
 func TestRuleComesFromTheNearestLayer(t *testing.T) {

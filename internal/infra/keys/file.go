@@ -20,11 +20,11 @@ const nextSuffix = ".next"
 // must be found, not replaced. Call it within db.Alone.
 func MasterSecretFromFile(ctx context.Context, d *db.DB, file string) (string, error) {
 	secret, err := readSecret(file)
-	if err != nil {
-		return "", err
+	if err == nil {
+		secret, err = takeOver(ctx, d, file, secret)
 	}
-	if secret != "" {
-		return takeOver(ctx, d, file, secret)
+	if err != nil || secret != "" {
+		return secret, err
 	}
 	var inUse bool
 	if err := d.Get(ctx, `SELECT EXISTS (SELECT 1 FROM tenant_keys) OR EXISTS (SELECT 1 FROM root_key)`).Scan(&inUse); err != nil {
@@ -41,6 +41,10 @@ func MasterSecretFromFile(ctx context.Context, d *db.DB, file string) (string, e
 // point loses neither. Call it within db.Alone.
 func RotateFile(ctx context.Context, d *db.DB, file string) error {
 	secret, err := MasterSecretFromFile(ctx, d, file)
+	if err == nil {
+		// Writing nothing shows, while it is not too late, whether the file can be written.
+		err = overwrite(file, os.O_APPEND, "")
+	}
 	if err == nil {
 		_, err = writeNewSecret(file + nextSuffix)
 	}
@@ -62,10 +66,13 @@ func takeOver(ctx context.Context, d *db.DB, file, secret string) (string, error
 	if err = errors.Join(nextErr, err); err == nil {
 		_, _, err = next.Open(ctx, d, previous)
 	}
+	// Renaming would change the file's owner, and fail or miss where it is mounted or linked.
 	if err == nil {
-		err = os.Rename(file+nextSuffix, file)
+		err = overwrite(file, os.O_CREATE|os.O_TRUNC, nextSecret+"\n")
 	}
-	syncFolderOf(file)
+	if err == nil {
+		err = os.Remove(file + nextSuffix)
+	}
 	return nextSecret, err
 }
 
@@ -80,19 +87,20 @@ func readSecret(file string) (string, error) {
 // writeNewSecret returns only when the secret is on disk, as the keys that it is
 // about to wrap will be. The file is owner-only even if it was there before.
 func writeNewSecret(file string) (string, error) {
-	f, err := os.OpenFile(file, os.O_CREATE|os.O_TRUNC|os.O_WRONLY, 0o600)
-	if err != nil {
-		return "", err
-	}
 	// Some mounted volumes have no modes to change.
-	_ = f.Chmod(0o600)
+	_ = os.Chmod(file, 0o600)
 	secret := hex.EncodeToString(Random(keySize))
-	_, err = f.WriteString(secret + "\n")
-	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return "", err
+	return secret, overwrite(file, os.O_CREATE|os.O_TRUNC, secret+"\n")
+}
+
+func overwrite(file string, flags int, content string) error {
+	f, err := os.OpenFile(file, flags|os.O_WRONLY, 0o600)
+	if err != nil {
+		return err
 	}
-	syncFolderOf(file)
-	return secret, nil
+	defer syncFolderOf(file)
+	_, err = f.WriteString(content)
+	return errors.Join(err, f.Sync(), f.Close())
 }
 
 // syncFolderOf makes a file's name durable, on the systems that can sync a folder.

@@ -70,15 +70,19 @@ func TestNewMasterKeyTakesOverTheSameWorkingKeys(t *testing.T) {
 func TestRotatingTheKeyFileLosesNothingWhereverItIsCutShort(t *testing.T) {
 	t.Parallel()
 	next := strings.Repeat("ab", 32)
-	for name, crash := range map[string]func(d *db.DB, file string){
-		"not at all":            func(d *db.DB, file string) { testenv.Must(t, keys.RotateFile(t.Context(), d, file)) },
-		"while writing":         func(_ *db.DB, file string) { testenv.Must(t, os.WriteFile(file+".next", []byte(next[:9]), 0o600)) },
-		"before the rewrapping": func(_ *db.DB, file string) { testenv.Must(t, os.WriteFile(file+".next", []byte(next), 0o600)) },
-		"before the renaming": func(d *db.DB, file string) {
-			testenv.Must(t, os.WriteFile(file+".next", []byte(next), 0o600))
+	rewrappedWith := func(content string) func(*db.DB, string) {
+		return func(d *db.DB, file string) {
 			_, _, err := master(t, next).Open(t.Context(), d, master(t, keystest.Secret))
-			testenv.Must(t, err)
-		},
+			testenv.Must(t, errors.Join(err, os.WriteFile(file+".next", []byte(next), 0o600), os.WriteFile(file, []byte(content), 0o600)))
+		}
+	}
+	for name, crash := range map[string]func(d *db.DB, file string){
+		"not at all":               func(d *db.DB, file string) { testenv.Must(t, keys.RotateFile(t.Context(), d, file)) },
+		"while writing":            func(_ *db.DB, file string) { testenv.Must(t, os.WriteFile(file+".next", []byte(next[:9]), 0o600)) },
+		"before the rewrapping":    func(_ *db.DB, file string) { testenv.Must(t, os.WriteFile(file+".next", []byte(next), 0o600)) },
+		"before the overwriting":   rewrappedWith(keystest.Secret),
+		"with the file emptied":    rewrappedWith(""),
+		"with half of the new key": rewrappedWith(next[:20]),
 	} {
 		d, file := dbtest.Open(t, testenv.SQLite), filepath.Join(t.TempDir(), "master.key")
 		before := keystest.AddTenant(t, d, "acme")
@@ -91,6 +95,16 @@ func TestRotatingTheKeyFileLosesNothingWhereverItIsCutShort(t *testing.T) {
 			t.Errorf("cut short %s, the key is %q and its file has %q", name, secret, kept)
 		}
 	}
+}
+
+func TestRotatingTheKeyFileChangesTheFileThatIsLinkedTo(t *testing.T) {
+	t.Parallel()
+	d, kept, link := dbtest.Open(t, testenv.SQLite), filepath.Join(t.TempDir(), "kept"), filepath.Join(t.TempDir(), "master.key")
+	before := keystest.AddTenant(t, d, "acme")
+	testenv.Must(t, errors.Join(os.WriteFile(kept, []byte(keystest.Secret), 0o600), os.Symlink(kept, link), keys.RotateFile(t.Context(), d, link)))
+	secret, err := os.ReadFile(kept)
+	testenv.Must(t, err)
+	wantOpens(t, d, master(t, strings.TrimSpace(string(secret))), before)
 }
 
 func TestMasterKeyIsGeneratedOnceIntoAnOwnerOnlyFile(t *testing.T) {

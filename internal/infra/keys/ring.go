@@ -36,13 +36,9 @@ type Ring struct {
 }
 
 // Create gives a new tenant its keys.
-func (root *Root) Create(ctx context.Context, tx *db.Tx, tenantID, signingAlgorithm string, now time.Time) error {
-	for _, algorithm := range []string{sealAlgorithm, macAlgorithm, signingAlgorithm} {
-		key, err := Generate(algorithm)
-		if err == nil {
-			err = root.add(ctx, tx, tenantID, key, now, time.Time{})
-		}
-		if err != nil {
+func (root *Root) Create(ctx context.Context, tx *db.Tx, tenantID string, signing NewKey, now time.Time) error {
+	for _, key := range []NewKey{{sealAlgorithm, Random(keySize)}, {macAlgorithm, Random(keySize)}, signing} {
+		if err := root.add(ctx, tx, tenantID, key, now, time.Time{}); err != nil {
 			return err
 		}
 	}

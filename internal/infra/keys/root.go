@@ -7,7 +7,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
-const rootBinding = "root key"
+const rootBinding, freshBinding = "root key", "fresh root key"
 
 // Root is the installation's random key, which wraps every tenant's keys and is itself
 // wrapped by the master key. So a new master key changes one row, and nodes that are
@@ -27,7 +27,9 @@ func (m *Master) Open(ctx context.Context, d *db.DB, previous *Master) (root *Ro
 	secret, err := m.open(wrapped, []byte(rootBinding))
 	if tookOver = err != nil && previous != nil; tookOver {
 		if secret, err = previous.open(wrapped, []byte(rootBinding)); err == nil {
-			err = d.Write(ctx, func(ctx context.Context, tx *db.Tx) error { return m.keep(ctx, tx, secret) })
+			err = d.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+				return tx.Exec(ctx, `UPDATE root_key SET wrapped = $1`, m.wrap(secret, []byte(rootBinding)))
+			})
 		}
 	}
 	if err != nil {
@@ -62,11 +64,24 @@ func (m *Master) makeRoot(ctx context.Context, d *db.DB, previous *Master) (*Roo
 				return err
 			}
 		}
-		return m.keep(ctx, tx, secret)
+		return tx.Exec(ctx, `INSERT INTO root_key (id, wrapped, fresh) VALUES (1, $1, $2)`,
+			m.wrap(secret, []byte(rootBinding)), w.wrap(nil, []byte(freshBinding)))
 	})
 }
 
-func (m *Master) keep(ctx context.Context, tx *db.Tx, root []byte) error {
-	return tx.Exec(ctx, `INSERT INTO root_key (id, wrapped) VALUES (1, $1) ON CONFLICT (id) DO UPDATE SET wrapped = excluded.wrapped`,
-		m.wrap(root, []byte(rootBinding)))
+// WhileFresh calls adopt at each start from the making of the root key until adopt has
+// succeeded, and never again. It is for vouching for data from before there was a root
+// key, which nobody who has only the database may have repeated.
+func (root *Root) WhileFresh(ctx context.Context, d *db.DB, adopt func() error) error {
+	var mark []byte
+	if err := d.Get(ctx, `SELECT fresh FROM root_key`).Scan(&mark); err != nil {
+		return err
+	}
+	if _, err := root.open(mark, []byte(freshBinding)); errors.Is(err, ErrWrongMaster) {
+		return nil
+	}
+	if err := adopt(); err != nil {
+		return err
+	}
+	return d.Write(ctx, func(ctx context.Context, tx *db.Tx) error { return tx.Exec(ctx, `UPDATE root_key SET fresh = NULL`) })
 }

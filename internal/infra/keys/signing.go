@@ -135,19 +135,17 @@ type NewKey struct {
 	material  []byte
 }
 
-// Generate makes a key, which for RS256 takes a tenth of a second or more.
+// Generate makes a signing key, which for RS256 takes a tenth of a second or more.
 func Generate(algorithm string) (NewKey, error) {
 	material, err := generate(algorithm)
 	return NewKey{algorithm, material}, err
 }
 
-// generate returns the material of a new key: random bytes, or PKCS #8.
+// generate returns the material of a new key, as PKCS #8.
 func generate(algorithm string) ([]byte, error) {
 	var private crypto.Signer
 	var err error
 	switch algorithm {
-	case sealAlgorithm, macAlgorithm:
-		return Random(keySize), nil
 	case string(jose.ES256):
 		private, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	case string(jose.RS256):

@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+	"unicode/utf8"
 )
 
 // ErrForbidden is why a guarded client does not connect.
@@ -78,6 +79,10 @@ func (g *Guarded) CheckURL(text string) error {
 	u, err := url.Parse(text)
 	if err != nil || u.Hostname() == "" || u.Scheme != "https" && u.Scheme != "http" {
 		return errors.New("must be an https URL")
+	}
+	// A percent sign in a host can stand for any byte.
+	if !utf8.ValidString(u.Host) {
+		return errors.New("must have a host name that is text")
 	}
 	if port, err := strconv.ParseUint(u.Port(), 10, 16); u.Port() != "" && (err != nil || port == 0) {
 		return errors.New("must have a port from 1 to 65535")

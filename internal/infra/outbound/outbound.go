@@ -7,7 +7,9 @@
 package outbound
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -60,6 +62,18 @@ func newClient(dialer *net.Dialer, proxy func(*http.Request) (*url.URL, error)) 
 func WithoutURL(err error) error {
 	if urlErr, ok := errors.AsType[*url.Error](err); ok {
 		return urlErr.Err
+	}
+	return err
+}
+
+// WithoutAddresses returns the cause of a failed connection, fit for a tenant to read. Go's
+// errors quote what a name resolved to, the resolver, and this machine's own address.
+func WithoutAddresses(err error) error {
+	if lookup, ok := errors.AsType[*net.DNSError](err); ok && !errors.Is(err, context.Canceled) {
+		return fmt.Errorf("the name %s could not be resolved", lookup.Name)
+	}
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		return fmt.Errorf("%s: %w", op.Op, WithoutAddresses(op.Err))
 	}
 	return err
 }

@@ -105,13 +105,11 @@ func (s *Server) Start() {
 // TryStart is Start for a start that may be refused.
 func (s *Server) TryStart() error {
 	s.t.Helper()
+	if s.Settings["LISTEN_ADDR"] == "127.0.0.1:0" {
+		s.Settings["LISTEN_ADDR"] = testenv.FreeAddr(s.t)
+	}
 	for name, value := range s.Settings {
-		if strings.Contains(value, "{addr}") {
-			if s.Settings["LISTEN_ADDR"] == "127.0.0.1:0" {
-				s.Settings["LISTEN_ADDR"] = testenv.FreeAddr(s.t)
-			}
-			s.Settings[name] = strings.ReplaceAll(value, "{addr}", s.Settings["LISTEN_ADDR"])
-		}
+		s.Settings[name] = strings.ReplaceAll(value, "{addr}", s.Settings["LISTEN_ADDR"])
 	}
 	cfg, err := config.Parse(s.Settings)
 	if err != nil {

@@ -21,7 +21,7 @@ func TestAPIKeyOpensOnlyTheRoutesOfItsScopes(t *testing.T) {
 	run(t, nil, func(t *testing.T, s *Server) {
 		all := operations(s, uuid.NewString())
 		for _, scope := range authority.Scopes() {
-			c, opened := s.Client().Bearing(s.AddKey(authority.NewKey{Scopes: []authority.Scope{scope}})), 0
+			c, opened := s.Client().Bearing(s.AddKey(authority.NewKey{Scopes: []authority.Scope{scope}, AllTenants: scope.OfInstallation()})), 0
 			for _, o := range all {
 				switch {
 				case !o.secured:
@@ -74,6 +74,7 @@ func TestAPIKeyExpiresIsRevokedAndCannotOutgrowItself(t *testing.T) {
 		for field, value := range map[string]any{"expiresInDays": 367, "scopes": []string{"everything"}, "name": ""} {
 			admin.Post(apiKeys, JSON{"name": "x", "scopes": []string{"users:read"}, field: value}).WantField("field", field)
 		}
+		admin.Post(apiKeys, JSON{"name": "x", "scopes": []string{"tenants:read"}}).WantField("field", "allTenants")
 		admin.Post("/t/acme"+apiKeys, JSON{"name": "x", "scopes": []string{"tenants:write"}}).WantField("field", "scopes")
 		admin.Post("/t/acme"+apiKeys, JSON{"name": "x", "scopes": []string{"users:read"}, "allTenants": true}).WantField("field", "allTenants")
 

@@ -39,12 +39,27 @@ func TestUnusedAccountIsDisabledButForTheLastAdministrator(t *testing.T) {
 		s.Client().Login(ann, password).WantProblem(403, "account_disabled")
 		testenv.Must(t, s.Sweep(t.Context()))
 		equal(t, "disabled", len(s.Events(audit.AccountUnused)), 2)
-		session.Exchange(session.Refresh).Want(200)
+		// Her use of the session still counts when it is gone.
+		session.SessionOf(session.Exchange(session.Refresh)).Post("/api/v1/auth/logout", nil).Want(200)
+		s.SignIn(busy)
 
 		admin := s.SignIn(root)
 		admin.Get(users+"/"+idle.ID).WantField("disabled", "true")
 		admin.Do("PATCH", users+"/"+idle.ID, JSON{"disabled": false}).Want(200)
 		testenv.Must(t, s.Sweep(t.Context()))
 		s.SignIn(bob)
+	})
+}
+
+func TestNoPresetLetsATenantShortenItsTrail(t *testing.T) {
+	const settings, kept = "/api/v1/admin/settings", "[effectivePolicy.auditRetentionDays,effectivePolicy.auditRefreshRetentionDays]"
+	run(t, Settings{"AUDIT_RETENTION_DAYS": "2555"}, func(t *testing.T, s *Server) {
+		shop := s.AddTenant("shop")
+		admin := shop.SignIn(root)
+		admin.Do("PATCH", settings, JSON{"policy": JSON{"preset": "pci"}}).Want(200).WantField(kept, "[2555,366]")
+		admin.Do("PATCH", settings, JSON{"policy": JSON{"preset": "default", "auditRefreshRetentionDays": 7}}).Want(403)
+		admin.Do("PATCH", settings, JSON{"policy": JSON{"preset": "default"}}).Want(200).WantField(kept, "[2555,366]")
+		admin.Do("PATCH", settings, JSON{"policy": JSON{"auditRefreshRetentionDays": nil}}).Want(403)
+		s.SignInAsAdmin().Do("PATCH", "/t/shop"+settings, JSON{"policy": JSON{"auditRefreshRetentionDays": nil}}).WantField(kept, "[2555,7]")
 	})
 }

@@ -152,7 +152,7 @@ type tokens struct {
 func (a *api) refresh(c *wire.Call, _ none, in refreshToken) (tokens, error) {
 	r := session.RefreshRequest{Token: in.RefreshToken, IdempotencyKey: c.R.Header.Get("Idempotency-Key")}
 	if r.Token == "" {
-		r.Token = c.Cookie(wire.RefreshCookie)
+		r.Token, r.Foreign = c.Cookie(wire.RefreshCookie), c.SessionCookie().Foreign
 		if c.R.Header.Get("Sec-Fetch-Site") != "" {
 			r.DeviceID = c.Device().ID
 		}

@@ -154,7 +154,7 @@ func TestRejectedMailIsListedAndCanBeSentAgain(t *testing.T) {
 func TestWebhookCannotLeadToAPrivateAddress(t *testing.T) {
 	run(t, nil, func(t *testing.T, s *Server) {
 		admin, e := s.SignIn(root), startEndpoint(t)
-		for _, url := range []string{e.URL, strings.Replace(e.URL, "http:", "https:", 1), "https://localhost/", "ftp://example.com/", "example.com", ""} {
+		for _, url := range []string{e.URL, strings.Replace(e.URL, "http:", "https:", 1), "https://localhost/", "ftp://example.com/", "example.com", "", "https://a%ffb.invalid/"} {
 			admin.Post(webhooks, JSON{"url": url, "disabled": true}).WantField("field", "url")
 		}
 		admin.Post(webhooks, JSON{"url": "https://example.com/", "disabled": true, "events": []string{"login.sucess"}}).WantField("field", "events")
@@ -166,6 +166,7 @@ func TestWebhookCannotLeadToAPrivateAddress(t *testing.T) {
 		s.SignIn(ann)
 		testenv.Eventually(t, "the call is refused", func() bool { return strings.Contains(admin.Get(deliveries).Field("items.0.error"), "OUTBOUND_ALLOW") })
 		equal(t, "calls", len(e.calls), 0)
+		equal(t, "the error has the address", strings.Contains(admin.Get(deliveries).Field("items.0.error"), "127.0.0.1"), false)
 	})
 }
 

@@ -27,14 +27,16 @@ CREATE TABLE tenant_logos (
 -- One row: the key that wraps tenant_keys, wrapped by the master key.
 CREATE TABLE root_key (
     id      BIGINT NOT NULL PRIMARY KEY,
-    wrapped {bytes} NOT NULL
+    wrapped {bytes} NOT NULL,
+    -- Made with the key, and emptied once older data has been taken over.
+    fresh   {bytes}
 );
 
 DROP INDEX revocations_by_expiry;
 CREATE INDEX revocations_by_expiry ON revocations (expires_at);
 
--- When an administrator last enabled the account, which counts as a use of it.
-ALTER TABLE users ADD COLUMN enabled_at BIGINT NOT NULL DEFAULT 0;
+-- When the account was last enabled or, where unused ones are disabled, used through a session.
+ALTER TABLE users ADD COLUMN used_at BIGINT NOT NULL DEFAULT 0;
 DROP INDEX users_by_name;
 CREATE INDEX users_by_name ON users (tenant_id, name_key, id);
 CREATE INDEX users_with_mfa ON users (tenant_id) WHERE mfa_enabled;
@@ -68,6 +70,7 @@ CREATE TABLE invitations (
     expires_at BIGINT NOT NULL,
     UNIQUE (tenant_id, email)
 );
+CREATE INDEX invitations_by_sender ON invitations (invited_by);
 CREATE INDEX invitations_by_age ON invitations (tenant_id, created_at, id);
 
 CREATE TABLE api_keys (

@@ -21,7 +21,11 @@ func AddTenant(t testing.TB, d *db.DB, id string) *keys.Ring {
 	root := Root(t, d)
 	dbtest.AddTenant(t, d, id)
 	testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
-		return root.Create(ctx, tx, id, "ES256", time.Time{})
+		key, err := keys.Generate("ES256")
+		if err != nil {
+			return err
+		}
+		return root.Create(ctx, tx, id, key, time.Time{})
 	}))
 	ring, err := root.Load(t.Context(), d, id)
 	testenv.Must(t, err)
