@@ -28,6 +28,12 @@ func (tab *Tab) resize(s screen) {
 	Run(tab, chromedp.EmulateViewport(int64(s.width), int64(s.height), chromedp.EmulateScale(s.scale)))
 }
 
+// UsePhone gives the tab a phone's screen, until the next WantFit, LookAt or Screenshot.
+func (tab *Tab) UsePhone() {
+	tab.t.Helper()
+	tab.resize(phone)
+}
+
 // WantFit fails the test if anything sticks out of the narrowest screen.
 func (tab *Tab) WantFit() {
 	tab.t.Helper()

@@ -1,9 +1,11 @@
 package console_test
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -11,6 +13,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
@@ -57,23 +60,20 @@ func addStaff(t *testing.T, s *Server) (_ *user.User, laptop, phone servertest.S
 func passDays(t *testing.T, s *Server, signIns ...int) {
 	t.Helper()
 	from := caller.New(s.Tenant(), caller.Pages, netip.MustParseAddr("203.0.113.7"), firefox)
-	events := map[int]audit.Event{
-		1: {Type: audit.LoginSucceeded, Detail: "amr: pwd"}, 6: {Type: audit.LoginFailed}, 40: {Type: audit.AccountLocked, UserID: s.AddUser("locked@example.com").ID},
-	}
+	lock := audit.Event{Type: audit.AccountLocked, UserID: s.AddUser("locked@example.com").ID}
 	for _, n := range signIns {
 		s.Clock.Advance(24 * time.Hour)
-		testenv.Must(t, s.DB.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
-			for every, e := range events {
-				for i := range n / every {
-					if every == 1 {
-						e.Detail = []string{"amr: pwd", "amr: pwd", "amr: pwd, otp, mfa"}[i%3]
-					}
-					if err := s.Audit.Record(ctx, tx, from, e); err != nil {
-						return err
-					}
-				}
+		events := slices.Concat(
+			slices.Repeat([]audit.Event{{Type: audit.LoginSucceeded, Detail: "amr: pwd"}}, n-n/3),
+			slices.Repeat([]audit.Event{{Type: audit.LoginSucceeded, Detail: "amr: pwd, otp, mfa"}}, n/3),
+			slices.Repeat([]audit.Event{{Type: audit.LoginFailed}}, n/6),
+			slices.Repeat([]audit.Event{lock}, n/40),
+		)
+		testenv.Must(t, s.DB.Write(t.Context(), func(ctx context.Context, tx *db.Tx) (err error) {
+			for _, e := range events {
+				err = cmp.Or(err, s.Audit.Record(ctx, tx, from, e))
 			}
-			return nil
+			return err
 		}))
 	}
 }
@@ -86,7 +86,10 @@ func TestAnAdministratorSignsInToADashboardWithCharts(t *testing.T) {
 	b.LookAt("dashboard", "1 of 8")
 
 	// The last day also has the administrator's own sign-in.
-	for panel, want := range map[string]string{"Sign-ins": "394: 66 81 72 63 18 15 79", "Failed attempts": "64: 11 13 12 10 3 2 13", "Accounts locked": "6: 1 2 1 1 0 0 1"} {
+	for panel, want := range map[string]string{
+		"Sign-ins": "394: 66 81 72 63 18 15 79", "Failed attempts": "64: 11 13 12 10 3 2 13", "Accounts locked": "6: 1 2 1 1 0 0 1",
+		"Sign-ins with MFA": "33%: 33% 33% 33% 33% 33% 33% 32%",
+	} {
 		equal(t, panel, browser.Evaluate[string](b, fmt.Sprintf(`{
 			const panel = [...document.querySelectorAll(".figures .panel")].find((p) => p.querySelector("h2").textContent === %q);
 			panel.querySelector(".figure").textContent + ":" + [...panel.querySelectorAll("svg title")].map((e) => e.textContent.split(":")[1]).join("") }`, panel)), want)
@@ -196,4 +199,25 @@ func TestAnAdministratorAddsARoleAndInvitesAndCreatesUsers(t *testing.T) {
 	b.Press("Users")
 	b.Within("main").Press(root)
 	b.LookAt("user-self", "your own address")
+}
+
+func TestAPhoneHasTheMenuBehindAButtonAndRoomForLongNames(t *testing.T) {
+	s := start(t, nil)
+	long := strings.Repeat("w", 60)
+	s.Configure(tenant.Change{Name: new(strings.Repeat("W", 100))})
+	_, err := s.Operator().Create(t.Context(), account.NewUser{
+		Details: account.Details{Email: long + "@" + long + ".example", Name: "\u202e" + strings.Repeat("W", 90), Password: servertest.Password}, Roles: []string{long[:30]},
+	})
+	testenv.Must(t, err)
+	b := enter(t, s, "/admin")
+	b.DisableScripts()
+	b.UsePhone()
+	equal(t, "the menu shows before it is asked for", strings.Contains(b.Text(), "Invitations"), false)
+	b.Click("Menu")
+	b.LookAt("menu", "Invitations")
+	b.UsePhone()
+	b.Press("Users")
+	b.LookAt("users-long", long)
+	b.Within("main").Press(long)
+	b.LookAt("user-long", long)
 }

@@ -24,7 +24,7 @@ func TestAPolicyIsReviewedBeforeItIsSaved(t *testing.T) {
 	b.DisableScripts()
 	b.LookAt("policy", "Shortest password")
 	b.Click("NIST")
-	b.Choose("Who can create accounts", "Only administrators")
+	b.Choose("Who can create accounts", "Only administrators (admin)")
 	b.Fill("Shortest password", "many")
 	equal(t, "the status for a word in place of a number", b.Press("Review changes"), 400)
 	b.LookAt("policy-refused", "Shortest password must")
@@ -94,7 +94,7 @@ func TestATenantIsCreatedVisitedSuspendedAndDeleted(t *testing.T) {
 	accepted := acme.Client().Post("/api/v1/auth/accept-invitation", servertest.JSON{"token": s.WaitForLink(ann, "Acme").Token, "password": servertest.Password})
 	wantIn(t, accepted.Want(201), `"admin"`)
 
-	// Her session idles out, and she signs in again where her account is.
+	// The session idles out, and the account is not in this tenant.
 	s.Clock.Advance(time.Hour)
 	equal(t, "the status without a session", b.Press("Dashboard"), 401)
 	b.LookAt("sign-in", "Sign in to Acme Industries")
@@ -150,7 +150,7 @@ func TestTheAuditLogIsFilteredAndVerified(t *testing.T) {
 	equal(t, "the alerts", shown(), "account.locked")
 	b.Fill("IP address", "somewhere")
 	equal(t, "the status for a bad filter", b.Press("Find"), 400)
-	b.LookAt("audit-refused", "is not an IP address")
+	b.LookAt("audit-refused", "That is not an IP address")
 	equal(t, "readings in the trail", len(s.Events(audit.TrailRead)), 5)
 
 	b.Press("Verify the log")
@@ -183,6 +183,7 @@ func TestAnAPIKeyIsShownOnceAndWorksUntilItIsRevoked(t *testing.T) {
 	b.Press("Rotate")
 	b.Press("Rotate")
 	b.Within("#signing").WantText("Next")
+	b.Within("#signing tbody tr:has(.success)").WantText(s.Tenant().CreatedAt.UTC().Format("2 Jan 2006"))
 }
 
 // waitForFailures waits until so many deliveries have failed, and no attempt is under way.

@@ -14,6 +14,8 @@ type chart struct {
 	Marks []mark
 	// Dense says that the bars are too thin for round corners.
 	Dense bool
+	// Empty says that every value is zero.
+	Empty bool
 }
 
 type bar struct {
@@ -46,7 +48,7 @@ func newShareChart(steps []string, values []int, marks int) chart {
 
 func draw(steps []string, values []int, marks, top int, spell func(int) string) chart {
 	const filled, least = 0.64, 1.5
-	c := chart{Scale: [3]string{spell(top), spell(top / 2), spell(0)}, Dense: len(steps) > 14}
+	c := chart{Scale: [3]string{spell(top), spell(top / 2), spell(0)}, Dense: len(steps) > 14, Empty: slices.Max(values) == 0}
 	slot, every := 100/share(len(steps)), (len(steps)+marks-1)/marks
 	for i, value := range values {
 		b := bar{Step: steps[i], Value: spell(value), SlotX: share(i) * slot, SlotWidth: slot, Width: slot * filled}

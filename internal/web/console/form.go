@@ -105,7 +105,11 @@ func (v *visit) blame(f *field) {
 	}
 	f.Error, v.blamed = v.refused.Detail, true
 	// The core opens such a sentence with the field's name in the API.
-	if problem, named := strings.CutPrefix(f.Error, f.Name+" "); named {
+	switch problem, named := strings.CutPrefix(f.Error, f.Name+" "); {
+	case named && strings.HasPrefix(problem, "is not "):
+		// With the label, this would be "IP address is not an IP address".
+		f.Error = v.say("console.form.mistaken", "Problem", problem)
+	case named:
 		f.Error = v.say("console.form.problem", "Label", f.Label, "Problem", problem)
 	}
 }

@@ -43,7 +43,12 @@ func listKeys(v *visit) error {
 	page := keysPage{API: all, Shared: v.Tenant().Shared != nil}
 	published, signing := v.by.SigningKeys()
 	for _, k := range published {
-		page.Signing = append(page.Signing, signingKey{k.ID, string(k.Algorithm), k.ActiveFrom, k.ID == signing.ID})
+		// A tenant's first key has no time of its own.
+		from := k.ActiveFrom
+		if from.IsZero() {
+			from = v.Tenant().CreatedAt
+		}
+		page.Signing = append(page.Signing, signingKey{k.ID, string(k.Algorithm), from, k.ID == signing.ID})
 	}
 	return v.show("keys", page)
 }

@@ -116,7 +116,11 @@ func (v *visit) ruleRow(rule config.Rule, draft config.Overrides) ruleRow {
 	case config.Choice:
 		row.Kind, row.Options = menu, []option{{Label: v.say("console.policy.inherit", "Value", inherited)}}
 		for _, name := range rule.Options {
-			row.Options = append(row.Options, option{Value: name, Label: v.ruleValue(rule, name)})
+			row.Options = append(row.Options, option{Value: name, Label: v.ruleOption(rule, name)})
+		}
+		// The first option says as much.
+		if rule.Source == config.FromDefault && !row.Disabled {
+			row.Hint = ""
 		}
 	case config.List, config.Text:
 		row.None, row.IsNone, row.Accepts = nonePrefix+rule.Field, own && value == "", spans(rule.Accepts)

@@ -27,6 +27,15 @@ func (v *visit) ruleValue(rule config.Rule, value string) string {
 	return v.say("console.off")
 }
 
+// ruleOption also gives a choice's name in the API, which the rule's description uses.
+func (v *visit) ruleOption(rule config.Rule, value string) string {
+	label := v.ruleValue(rule, value)
+	if rule.Shape == config.Choice && label != value {
+		return v.say("console.policy.option", "Label", label, "Value", value)
+	}
+	return label
+}
+
 func (v *visit) source(from config.Source) string {
 	switch from {
 	case config.FromTenant:
