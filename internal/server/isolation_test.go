@@ -144,7 +144,7 @@ func (v victim) try(c *servertest.Client, route wire.Route, id string) *serverte
 func cookieOf(s *Server, email string) string {
 	r := s.Client().Post("/api/v1/auth/login", JSON{"email": email, "password": password, "mode": "cookie"}).Want(200)
 	session := cmp.Or(r.Cookie("doorward_session"), r.Cookie("doorward_session_"+s.Tenant().Slug)).Value
-	return fmt.Sprintf("doorward_session=%[1]s; doorward_session_acme=%[1]s; doorward_session_evil=%[1]s", session)
+	return fmt.Sprintf("doorward_session=%[1]s; doorward_session_acme=%[1]s; doorward_session_evil=%[1]s; doorward_session_globex=%[1]s", session)
 }
 
 type credential struct{ header, value string }
@@ -172,7 +172,7 @@ func TestNoRouteLetsAnyoneReadOrChangeWhatIsNotTheirs(t *testing.T) {
 			users["a user's token"], users["a user's cookie"] = bearer(v.SignIn(ann).Access), credential{"Cookie", cookieOf(v.Server, ann)}
 			if !v.Tenant().IsDefault() {
 				strangers["an ordinary token of the default tenant's admin"] = bearer(s.SignIn(root).Access)
-				strangers["a key for the default tenant alone"] = bearer(s.AddKey(authority.NewKey{Scopes: authority.Scopes()}))
+				strangers["a key for the default tenant alone"] = bearer(s.AddKey(authority.NewKey{Scopes: everything}))
 				strangers["a cookie of the default tenant's user"] = credential{"Cookie", cookieOf(s, ann)}
 			}
 			before := v.state(t)
@@ -180,7 +180,8 @@ func TestNoRouteLetsAnyoneReadOrChangeWhatIsNotTheirs(t *testing.T) {
 			v.useItsIDs(t, routes, evil, evilKey)
 			servertest.Equal(t, "the rows of "+v.Tenant().Slug, v.state(t), before)
 		}
-		victims[1].showThatTheSameRequestsWork(t, routes)
+		victims[1].showThatTheSameRequestsWork(t, routes, caller.API, 7, 7)
+		furnish(t, s.AddTenant("globex")).showThatTheSameRequestsWork(t, routes, caller.Console, 25, 18)
 	})
 }
 
@@ -236,22 +237,25 @@ func (v victim) useItsIDs(t *testing.T, routes []wire.Route, evil *Server, key c
 }
 
 // showThatTheSameRequestsWork keeps the test from passing because its requests are harmless.
-func (v victim) showThatTheSameRequestsWork(t *testing.T, routes []wire.Route) {
+// It leaves little of the victim.
+func (v victim) showThatTheSameRequestsWork(t *testing.T, routes []wire.Route, door caller.Door, reads, changes int) {
 	t.Helper()
+	routes = slices.DeleteFunc(slices.Clone(routes), func(r wire.Route) bool { return r.Door != door || !administers(r) })
 	c, read, changed := v.Client().With("Cookie", cookieOf(v.Server, root)), 0, 0
 	for _, method := range []string{"GET", "PATCH", "POST"} {
 		for _, route := range routes {
-			if route.Method != method || route.Door != caller.API || !administers(route) {
+			// The console deletes by a POST, and the routes after it need their subject.
+			if route.Method != method || strings.HasSuffix(route.Pattern, "/delete") && method == "POST" {
 				continue
 			}
 			if method == "GET" {
 				read += min(strings.Count(v.try(c, route, "").Body, mark), 1)
-			} else if before := v.state(t); v.try(c, route, "").Status < 300 && v.state(t) != before {
+			} else if before := v.state(t); v.try(c, route, "").Status < 400 && v.state(t) != before {
 				changed++
 			}
 		}
 	}
-	if read < 7 || changed < 7 {
-		t.Errorf("the rightful administrator read by %d routes and changed by %d", read, changed)
+	if read < reads || changed < changes {
+		t.Errorf("at the door %s, the rightful administrator read by %d routes and changed by %d, want %d and %d", door, read, changed, reads, changes)
 	}
 }
