@@ -92,7 +92,7 @@ func Together[T any](n int, fn func(i int) T) []T {
 func FreeAddr(t testing.TB) string {
 	t.Helper()
 	for tries := 0; ; tries++ {
-		listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", fmt.Sprint("127.0.0.1:", 11000+rand.N(21000))) //nolint:gosec // any port will do
+		listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", fmt.Sprint("127.0.0.1:", 11000+rand.N(21000)))
 		if err == nil || tries == 100 {
 			Must(t, err)
 			defer listener.Close()

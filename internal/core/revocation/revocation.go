@@ -129,6 +129,10 @@ func (l *List) Append(ctx context.Context, tx *db.Tx, entries []Entry) {
 		for _, e := range entries {
 			err := tx.Exec(ctx, `INSERT INTO revocations (tenant_id, kind, subject, min_version, expires_at) VALUES ($1, $2, $3, $4, $5)`,
 				e.TenantID, string(e.Kind), e.ID, e.MinVersion, e.Until)
+			// Every start reads the whole log, which a run of new tenants would fill with one subject.
+			if err == nil && e.Kind != Session {
+				err = tx.Exec(ctx, `DELETE FROM revocations WHERE kind <> 'session' AND tenant_id = $1 AND kind = $2 AND min_version < $3`, e.TenantID, string(e.Kind), e.MinVersion)
+			}
 			if err != nil {
 				return err
 			}

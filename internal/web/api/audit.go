@@ -65,8 +65,12 @@ func exportAudit(c *wire.Call, by *admin.Admin, _ none) (file, error) {
 	return file{format.FileName(by.Tenant()), format.ContentType(), write}, err
 }
 
-func verifyAudit(c *wire.Call, by *admin.Admin, _ none) (audit.Report, error) {
-	return by.VerifyAudit(c.Context(), nil)
+func verifyAudit(c *wire.Call, by *admin.Admin, _ none) (report audit.Report, err error) {
+	err = wire.Unhurried(c.W, func() (err error) {
+		report, err = by.VerifyAudit(c.Context(), nil)
+		return err
+	})
+	return report, err
 }
 
 type stats struct {

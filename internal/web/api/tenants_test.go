@@ -217,6 +217,16 @@ func TestTenantWithAHostIsServedThereAndAHostGivenUpServesNobody(t *testing.T) {
 	})
 }
 
+func TestTenantsWithHostsLeaveOneEntryForEveryStartToRead(t *testing.T) {
+	run(t, nil, func(t *testing.T, s *Server) {
+		admin := s.SignInAsAdmin()
+		for _, slug := range []string{"a", "b", "c"} {
+			admin.Post(tenants, JSON{"slug": slug, "name": slug, "host": slug + ".example.com"}).Want(201)
+		}
+		equal(t, "entries", s.Rows("revocations"), 1)
+	})
+}
+
 func TestSuspensionAndPolicyReachEveryNodeWithoutARestart(t *testing.T) {
 	const app = "https://app.acme.test"
 	run(t, nil, func(t *testing.T, s *Server) {

@@ -1,7 +1,6 @@
 package pages
 
 import (
-
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/core/user"

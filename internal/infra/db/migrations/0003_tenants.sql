@@ -34,6 +34,7 @@ CREATE TABLE root_key (
 
 DROP INDEX revocations_by_expiry;
 CREATE INDEX revocations_by_expiry ON revocations (expires_at);
+CREATE INDEX revocations_of_tenants ON revocations (tenant_id) WHERE kind <> 'session';
 
 -- When the account was last enabled or, where unused ones are disabled, used through a session.
 ALTER TABLE users ADD COLUMN used_at BIGINT NOT NULL DEFAULT 0;

@@ -1,4 +1,4 @@
-package console
+package wire
 
 import (
 	"net/http"
@@ -11,7 +11,7 @@ import (
 
 func TestUnhurriedWorkIsAnsweredAfterTheServersWriteTimeout(t *testing.T) {
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.URL.Path == "/unhurried" && unhurried(w, func() error { return nil }) != nil {
+		if r.URL.Path == "/unhurried" && Unhurried(w, func() error { return nil }) != nil {
 			w.WriteHeader(http.StatusInternalServerError)
 		}
 	}))
