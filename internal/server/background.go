@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"runtime/debug"
 	"sync"
 	"time"
 
@@ -25,6 +26,8 @@ func (c *Core) startBackground(ctx context.Context) (stop func(), err error) {
 	}
 	jobs.Handle(c.queue, func(ctx context.Context, _ sweepJob, _ jobs.Attempt) error {
 		err := c.Sweep(ctx)
+		// An idle server would keep the pages that reading a hundred tenants has taken.
+		debug.FreeOSMemory()
 		if err != nil && ctx.Err() == nil {
 			c.log.ErrorContext(ctx, "expired rows could not be removed", "error", err)
 		}

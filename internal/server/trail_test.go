@@ -182,15 +182,30 @@ func TestTheLogShowsABeginningThatWentBeforeItsTime(t *testing.T) {
 		testenv.Must(t, s.Audit.Sweep(t.Context(), in.Tenant()))
 		in.SetPolicy(Settings{"auditRetentionDays": "100"})
 		servertest.Equal(t, "checkpoints were removed", wantWhole(t, in).First > 1, true)
+
+		// So is one that has been made longer since, in a log that ends before the removal.
+		in = s.AddTenant("beta")
+		in.SetPolicy(Settings{"auditRetentionDays": "1"})
+		live(t, in)
+		archived := audit.Witness{}
+		_, err := archived.Read(strings.NewReader(s.Log()))
+		s.Clock.Advance(2 * day)
+		testenv.Must(t, cmp.Or(err, s.Audit.Sweep(t.Context(), in.Tenant())))
+		in.SetPolicy(Settings{"auditRetentionDays": "100"})
+		report, err := s.Audit.Verify(t.Context(), in.Tenant(), archived)
+		testenv.Must(t, err)
+		servertest.Equal(t, "whole", report.Whole, true)
 	})
 }
 
 func TestEventHiddenFromFiltersByItsTypeInSQLiteIsCaught(t *testing.T) {
 	s := servertest.Start(t, testenv.SQLite, nil)
-	s.AddUser(root, "admin")
-	id := live(t, s)
-	dbtest.Exec(t, s.DB, `UPDATE audit_events SET user_id = CAST(user_id AS BLOB) WHERE id = $1`, id)
-	servertest.Equal(t, "the event named", verify(t, s).Finding.EventID, id)
+	for i, change := range []string{"user_id = CAST(user_id AS BLOB)", "alert = 'false'"} {
+		in := s.AddTenant(fmt.Sprint("t", i))
+		id := live(t, in)
+		dbtest.Exec(t, s.DB, `UPDATE audit_events SET `+change+` WHERE id = $1`, id)
+		servertest.Equal(t, "the event named", verify(t, in).Finding.EventID, id)
+	}
 }
 
 func TestErasureIsNoTamperingAndHidesNone(t *testing.T) {

@@ -49,10 +49,8 @@ func (a *Admin) Create(ctx context.Context, n NewUser) (*user.User, error) {
 		if err := u.Insert(ctx, tx, c.Tenant, hash); err != nil {
 			return err
 		}
-		if NeedsVerification(c.Tenant, u) {
-			if err := a.countMail(u.Email); err != nil {
-				return err
-			}
+		if err := a.countMail(u.Email); err != nil {
+			return err
 		}
 		if err := a.s.askToVerify(ctx, tx, c, u); err != nil {
 			return err
@@ -92,8 +90,9 @@ func (a *Admin) inTurn(ctx context.Context, hash func() (string, error)) (string
 	return hash()
 }
 
-// countMail comes before a change that mails an address of the administrator's choice.
-// The relay is the installation's, whose own administrators may add users in bulk.
+// countMail comes before an account gets an address of the administrator's choice, verified
+// or not, since mail can then be made to go there. The relay is the installation's, whose
+// own administrators may add users in bulk.
 func (a *Admin) countMail(email string) error {
 	if a.by.OfInstallation() {
 		return nil
@@ -179,6 +178,15 @@ func (a *Admin) lock(ctx context.Context, tx *db.Tx, id string) (*user.User, err
 		return nil, err
 	}
 	return u, a.guardRoles(ctx, tx, u.Roles)
+}
+
+// guardSelf keeps these routes from being a way around what the account's own ask of its
+// owner, before a change to its address, password or factors.
+func (a *Admin) guardSelf(u *user.User) error {
+	if p := a.by.Principal(); p != nil && p.User.ID == u.ID && !a.s.logins.SignedInRecently(*p) {
+		return refusal.Reauthenticate.Saying("Sign in again before you change your own address, password or factors here.")
+	}
+	return nil
 }
 
 // guardRoles comes before making or changing an account with those roles.

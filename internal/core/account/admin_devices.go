@@ -70,6 +70,9 @@ func (a *Admin) EndSessions(ctx context.Context, id string) error {
 func (a *Admin) RemoveFactor(ctx context.Context, id, factorID string) error {
 	_, err := a.change(ctx, audit.AdminRemovedFactor, id, func(ctx context.Context, tx *db.Tx, u *user.User) error {
 		t := a.by.Tenant()
+		if err := a.guardSelf(u); err != nil {
+			return err
+		}
 		// The factor's own event counts as the user's, and so would lose its origin with theirs.
 		if err := a.s.factors.Remove(ctx, tx, caller.Caller{Tenant: t, Door: a.by.Caller().Door}, u, factorID); err != nil {
 			return err

@@ -20,7 +20,9 @@ type Update struct {
 	EmailVerified *bool
 	Disabled      *bool
 	Roles         *[]string
-	Password      *string
+	// RolesSeen are those that Roles were chosen from. With them, only the difference is made.
+	RolesSeen *[]string
+	Password  *string
 }
 
 // Update changes a user: wholly, or not at all.
@@ -30,7 +32,7 @@ func (a *Admin) Update(ctx context.Context, id string, update Update) (*user.Use
 		u, err := a.Get(ctx, id)
 		// The history would answer guesses at a password that the authority may not change.
 		if err == nil {
-			err = a.guardRoles(ctx, a.s.db, u.Roles)
+			err = cmp.Or(a.guardRoles(ctx, a.s.db, u.Roles), a.guardSelf(u))
 		}
 		if err == nil {
 			hash, err = a.inTurn(ctx, func() (string, error) {
@@ -68,13 +70,13 @@ func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Updat
 	if err != nil {
 		return err
 	}
-	// Each of these mails the user.
-	if email != "" || update.Password != nil {
-		if err := a.countMail(cmp.Or(email, u.Email)); err != nil {
+	if email != "" {
+		if err := a.guardSelf(u); err != nil {
 			return err
 		}
-	}
-	if email != "" {
+		if err := a.countMail(email); err != nil {
+			return err
+		}
 		// A client that sends the whole user back sends the old address as username.
 		if update.Username != nil && *update.Username == u.Username {
 			update.Username = nil
@@ -99,7 +101,7 @@ func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Updat
 		}
 	}
 	if update.Roles != nil {
-		roles, err := user.ParseRoles(*update.Roles)
+		roles, err := user.ParseRoles(update.rolesFor(u))
 		if err := cmp.Or(err, a.guardRoles(ctx, tx, roles)); err != nil {
 			return err
 		}
@@ -110,12 +112,27 @@ func (a *Admin) apply(ctx context.Context, tx *db.Tx, u *user.User, update Updat
 	return u.Save(ctx, tx, t)
 }
 
+func (update Update) rolesFor(u *user.User) []string {
+	if update.RolesSeen == nil {
+		return *update.Roles
+	}
+	roles := slices.Concat(*update.Roles, u.Roles)
+	return slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(roles))), func(role string) bool {
+		return slices.Contains(*update.RolesSeen, role) && (!slices.Contains(*update.Roles, role) || !slices.Contains(u.Roles, role))
+	})
+}
+
 // followUp does what a change of state calls for, or refuses it.
 func (a *Admin) followUp(ctx context.Context, tx *db.Tx, before, u *user.User) error {
 	t := a.by.Tenant()
 	administers := func(u *user.User) bool { return u.IsAdmin() && u.CanSignIn(t) == nil }
 	if administers(before) && !administers(u) {
-		if err := retireAdmin(ctx, tx, t, u); err != nil {
+		if err := u.RequireOtherAdmin(ctx, tx, t); err != nil {
+			return err
+		}
+	}
+	if before.IsAdmin() && (!u.IsAdmin() || u.Disabled) {
+		if err := a.s.withdrawInvitationsBy(ctx, tx, t, u); err != nil {
 			return err
 		}
 	}

@@ -106,7 +106,7 @@ func (s *Service) DistrustDevice(ctx context.Context, c caller.Caller, p session
 func (a *Admin) ResetMFA(ctx context.Context, id string) (*user.User, error) {
 	t := a.by.Tenant()
 	return a.change(ctx, audit.AdminResetMFA, id, func(ctx context.Context, tx *db.Tx, u *user.User) error {
-		if err := factor.RemoveAll(ctx, tx, t, u); err != nil {
+		if err := cmp.Or(a.guardSelf(u), factor.RemoveAll(ctx, tx, t, u)); err != nil {
 			return err
 		}
 		if err := a.s.shutOut(ctx, tx, t, u, ""); err != nil {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 	"time"
 
@@ -204,13 +205,15 @@ func withdrawInvitation(ctx context.Context, tx *db.Tx, t *tenant.Tenant, email 
 	return tx.Exec(ctx, `DELETE FROM invitations WHERE tenant_id = $1 AND email = $2`, t.ID, email)
 }
 
-// retireAdmin comes before someone ceases to administer. Their invitations go, in every
-// tenant that they managed: one of them may be their way back.
-func retireAdmin(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
-	if err := u.RequireOtherAdmin(ctx, tx, t); err != nil {
+// withdrawInvitationsBy is for someone who ceases to administer. Their invitations go, in
+// every tenant that they managed: one of them may be their way back.
+func (s *Service) withdrawInvitationsBy(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
+	n, err := tx.Change(ctx, `DELETE FROM invitations WHERE invited_by = $1`, u.ID)
+	if err != nil || n == 0 {
 		return err
 	}
-	return tx.Exec(ctx, `DELETE FROM invitations WHERE invited_by = $1`, u.ID)
+	e := audit.Event{Type: audit.InvitationRevoked, UserID: u.ID, Reason: "sender_left", Detail: fmt.Sprintf("invitations: %d", n)}
+	return s.audit.Record(ctx, tx, caller.Caller{Tenant: t, Door: caller.Job}, e)
 }
 
 func invitationHash(t *tenant.Tenant, token string) []byte {

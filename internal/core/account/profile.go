@@ -97,7 +97,7 @@ func (s *Service) announceMove(ctx context.Context, tx *db.Tx, c caller.Caller, 
 
 func (s *Service) delete(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
 	if u.IsAdmin() {
-		if err := retireAdmin(ctx, tx, t, u); err != nil {
+		if err := cmp.Or(u.RequireOtherAdmin(ctx, tx, t), s.withdrawInvitationsBy(ctx, tx, t, u)); err != nil {
 			return err
 		}
 	}

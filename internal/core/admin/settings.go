@@ -72,14 +72,17 @@ func (a *Admin) update(ctx context.Context, tx *db.Tx, t *tenant.Tenant, c tenan
 			return nil, nil, err
 		}
 	}
-	c.KeepRetention = !a.SetsReserved()
 	after, changed, err := a.s.tenants.Update(ctx, tx, t, c)
 	if err != nil || len(changed) == 0 {
 		return after, nil, err
 	}
 	i := slices.IndexFunc(changed, func(d tenant.Difference) bool { return d.Reserved })
 	if r := refusal.From(a.Covers(authority.TenantsWrite)); i >= 0 && r != nil {
-		r = r.Saying("%s is reserved to the installation's administrators. %s", changed[i].Field, r.Detail)
+		why := "is"
+		if changed[i].Field == "policy.preset" {
+			why = "would keep the audit trail for less long, which is"
+		}
+		r = r.Saying("%s %s reserved to the installation's administrators. %s", changed[i].Field, why, r.Detail)
 		r.Field = changed[i].Field
 		return nil, nil, r
 	}

@@ -23,6 +23,13 @@ func (l *Log) Sweep(ctx context.Context, t *tenant.Tenant) error {
 	)
 }
 
+func (c *chain) retention(routine bool) time.Duration {
+	if routine {
+		return c.t.Policy.AuditRefreshRetention
+	}
+	return c.t.Policy.AuditRetention
+}
+
 func (l *Log) expire(ctx context.Context, t *tenant.Tenant, onlyRoutine bool, cutoff time.Time) (err error) {
 	for more := true; more && err == nil; {
 		err = l.withChain(ctx, t, func(ctx context.Context, tx *db.Tx, c *chain) error {

@@ -104,7 +104,8 @@ func (l *Log) addCheckpoint(ctx context.Context, tx *db.Tx, c *chain, rows []row
 	c.last, c.lastHash, c.newest = cp.number, hash, cp.newest
 
 	tx.AfterCommit(func() {
-		l.log.InfoContext(ctx, checkpointMessage, "tenantId", c.t.ID, "number", cp.number, "events", len(rows), "routine", routine, "newest", cp.newest.UTC(),
+		l.log.InfoContext(ctx, checkpointMessage, "tenantId", c.t.ID, "number", cp.number, "events", len(rows), "routine", routine,
+			"newest", cp.newest.UTC(), "keepUntil", cp.newest.Add(c.retention(routine)).UTC(),
 			"hash", hex.EncodeToString(hash), "signature", hex.EncodeToString(cp.signature))
 	})
 	return cmp.Or(

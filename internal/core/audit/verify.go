@@ -92,10 +92,6 @@ func (v *verifier) run(ctx context.Context, now time.Time) error {
 		v.found(Broken, "", 0, time.Time{}, "The record of where the trail begins and ends was found changed or removed at %s.", v.brokenAt.UTC().Format(time.RFC3339))
 		return nil
 	}
-	if number := v.logged.goneEarly(v.chain, now); number > 0 {
-		v.found(Removed, "", number, time.Time{}, "The events of checkpoint %d are gone before their retention has passed, and the log shows no retention that took them.", number)
-		return nil
-	}
 	if err := v.walkCheckpoints(ctx); err != nil {
 		return err
 	}
@@ -104,6 +100,8 @@ func (v *verifier) run(ctx context.Context, now time.Time) error {
 	}
 	if highest := slices.Max(slices.Collect(maps.Keys(v.logged.checkpoints))); highest > v.last {
 		v.found(CutOff, "", v.last+1, time.Time{}, "The trail ends at checkpoint %d, and the log goes on to %d: its tail was cut off.", v.last, highest)
+	} else if number := v.logged.goneEarly(v.chain, now); number > 0 {
+		v.found(Removed, "", number, time.Time{}, "The events of checkpoint %d are gone before their retention has passed, and the log shows no retention that took them.", number)
 	}
 	return nil
 }
@@ -226,7 +224,7 @@ func (v *verifier) walkEvents(ctx context.Context) error {
 	}
 }
 
-// checkTypes looks for text that was turned into a blob, which SQLite allows. It would
+// checkTypes looks for a value that was given another type, which SQLite allows. It would
 // hash the same, and no filter would find it.
 func (v *verifier) checkTypes(ctx context.Context) error {
 	if v.Finding != nil || !v.db.IsSQLite() {
@@ -236,7 +234,7 @@ func (v *verifier) checkTypes(ctx context.Context) error {
 	var number int64
 	err := v.db.Get(ctx, `
 		SELECT id, checkpoint FROM audit_events
-		WHERE tenant_id = $1 AND 'blob' IN (typeof(id), typeof(type), typeof(user_id), typeof(actor_id), typeof(ip), typeof(alert))
+		WHERE tenant_id = $1 AND ('blob' IN (typeof(id), typeof(type), typeof(user_id), typeof(actor_id), typeof(ip)) OR alert NOT IN (0, 1) OR erased NOT IN (0, 1))
 		ORDER BY happened_at, seq LIMIT 1`, v.t.ID).Scan(&id, &number)
 	if errors.Is(err, db.ErrNoRows) {
 		return nil

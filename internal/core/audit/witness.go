@@ -25,7 +25,8 @@ type testimony struct {
 type loggedCheckpoint struct {
 	Hash    string
 	Routine bool
-	Newest  time.Time
+	// KeepUntil is by the retention that held when it was made.
+	Newest, KeepUntil time.Time
 }
 
 // Read adds the checkpoints in a log. It passes over other lines, and over what stands
@@ -77,14 +78,15 @@ func (w Witness) add(line []byte) bool {
 // goneEarly returns the first logged checkpoint whose events the chain has shed before
 // their time, with no word of that in the log. It returns 0 if there is none.
 func (t testimony) goneEarly(c *chain, now time.Time) int64 {
+	// The hour is for the clocks of other nodes.
+	later := now.Add(time.Hour)
 	for _, number := range slices.Sorted(maps.Keys(t.checkpoints)) {
 		cp := t.checkpoints[number][0]
-		start, seen, retention := c.first, t.first, c.t.Policy.AuditRetention
+		start, seen, retention := c.first, t.first, c.retention(cp.Routine)
 		if cp.Routine {
-			start, seen, retention = c.firstRoutine, t.firstRoutine, min(retention, c.t.Policy.AuditRefreshRetention)
+			start, seen = c.firstRoutine, t.firstRoutine
 		}
-		// The hour is for the clocks of other nodes.
-		if number < start && number >= seen && now.Sub(cp.Newest) < retention-time.Hour {
+		if number < start && number >= seen && later.Before(cp.KeepUntil) && later.Before(cp.Newest.Add(retention)) {
 			return number
 		}
 	}

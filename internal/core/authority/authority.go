@@ -175,6 +175,9 @@ func (a *Authority) User() *user.User {
 	return a.principal.User
 }
 
+// Principal returns the administrator's session, or nil.
+func (a *Authority) Principal() *session.Principal { return a.principal }
+
 // ActorID names the authority in the audit trail. It is empty for the operator.
 func (a *Authority) ActorID() string {
 	switch {

@@ -80,9 +80,8 @@ func (s *Service) Confirm(ctx context.Context, t *tenant.Tenant, c Credential) (
 	if err != nil {
 		return Principal{}, &TokenError{UserID: id.UserID, Err: err}
 	}
-	if err := u.NoteUse(ctx, s.db, t, s.now()); err != nil {
-		return Principal{}, err
-	}
+	// The next use makes up for a failure.
+	_ = u.NoteUse(ctx, s.db, t, s.now())
 	wide := sess.scope == user.RoleAdmin || c.AccessToken == "" && !c.Foreign
 	return Principal{User: u, SessionID: sess.id, SignedInAt: sess.createdAt, Methods: sess.methods, Wide: wide}, nil
 }

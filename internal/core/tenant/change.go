@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 	"unicode"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
@@ -36,9 +35,6 @@ type Change struct {
 	// WholePolicy, so is every rule that it leaves out.
 	Policy      map[string]*string
 	WholePolicy bool
-	// KeepRetention keeps the audit trail for as long as before, where another preset
-	// would shorten that.
-	KeepRetention bool
 }
 
 // Difference is what a change did to one field. From and To are empty for "not set".
@@ -117,23 +113,6 @@ func (c Change) overrides(before config.Overrides) (config.Overrides, error) {
 	return after, nil
 }
 
-// keepRetention gives t, as rules of its own, the retentions that it has lost since before.
-func (t *Tenant) keepRetention(before *Tenant) (kept []Difference) {
-	for _, r := range []struct {
-		field    string
-		was, now time.Duration
-	}{
-		{"auditRefreshRetentionDays", before.Policy.AuditRefreshRetention, t.Policy.AuditRefreshRetention},
-		{"auditRetentionDays", before.Policy.AuditRetention, t.Policy.AuditRetention},
-	} {
-		if r.now < r.was && before.Overrides[r.field] == "" && t.Overrides[r.field] == "" {
-			t.Overrides[r.field] = strconv.FormatFloat(r.was.Hours()/24, 'f', -1, 64)
-			kept = append(kept, Difference{Field: "policy." + r.field, To: t.Overrides[r.field]})
-		}
-	}
-	return kept
-}
-
 func parseName(name string) (string, error) {
 	// It stands in mail headers and text messages, and must not reorder what is around it.
 	if strings.ContainsFunc(name, func(r rune) bool { return unicode.Is(unicode.Bidi_Control, r) }) {
@@ -195,7 +174,13 @@ func differences(before, after *Tenant) []Difference {
 	slices.Sort(fields)
 	for _, field := range slices.Compact(fields) {
 		rule, _ := config.FindRule(field)
-		all = append(all, Difference{"policy." + field, show(before.Overrides, field), show(after.Overrides, field), rule.Reserved})
+		// A preset sets the retentions too.
+		reserved := rule.Reserved || field == "preset" && after.keepsLessThan(before)
+		all = append(all, Difference{"policy." + field, show(before.Overrides, field), show(after.Overrides, field), reserved})
 	}
 	return slices.DeleteFunc(all, func(d Difference) bool { return d.From == d.To })
+}
+
+func (t *Tenant) keepsLessThan(other *Tenant) bool {
+	return t.Policy.AuditRetention < other.Policy.AuditRetention || t.Policy.AuditRefreshRetention < other.Policy.AuditRefreshRetention
 }

@@ -77,12 +77,7 @@ func (d *Directory) change(ctx context.Context, tx *db.Tx, before *Tenant, c Cha
 	if err != nil {
 		return nil, nil, err
 	}
-	problem, changed := d.derive(t), differences(before, t)
-	if problem == nil && c.KeepRetention {
-		changed = append(changed, t.keepRetention(before)...)
-		problem = d.derive(t)
-	}
-	if problem != nil {
+	if problem := d.derive(t); problem != nil {
 		return nil, nil, refusal.Invalid("policy."+problem.Field, "%s", problem.Problem)
 	}
 	if t.Host != before.Host && t.Host != "" {
@@ -99,7 +94,7 @@ func (d *Directory) change(ctx context.Context, tx *db.Tx, before *Tenant, c Cha
 	if err != nil {
 		return nil, nil, err
 	}
-	return t, changed, tx.Exec(ctx, `
+	return t, differences(before, t), tx.Exec(ctx, `
 		UPDATE tenants SET name = $2, host = $3, suspended = $4, color = $5, logo_hash = $6, mail_from = $7, policy = $8 WHERE id = $1`,
 		t.ID, t.Name, t.Host, t.Suspended, t.Color, t.LogoHash, t.MailFrom, string(policy))
 }

@@ -112,7 +112,8 @@ func ParseRoles(input []string) ([]string, error) {
 		return nil, refusal.Invalid("roles", "has more than %d entries", MaxRoles)
 	}
 	for _, role := range input {
-		if role == "" || len(role) > maxRole || !madeOf(role, "._-:") || strings.ContainsFunc(role, func(r rune) bool { return r > unicode.MaxASCII }) {
+		// A name of dots could not stand in a URL's path.
+		if strings.Trim(role, ".") == "" || len(role) > maxRole || !madeOf(role, "._-:") || strings.ContainsFunc(role, func(r rune) bool { return r > unicode.MaxASCII }) {
 			return nil, refusal.Invalid("roles", "must each be 1 to %d ASCII letters, digits or . _ - :", maxRole)
 		}
 		// "Admin" would grant nothing here, and everything in an application that

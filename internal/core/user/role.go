@@ -3,7 +3,6 @@ package user
 import (
 	"cmp"
 	"context"
-	"strings"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
@@ -71,8 +70,7 @@ func (r Role) Delete(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 }
 
 func (r Role) checkOwn() error {
-	// A name of dots could not stand in a URL's path.
-	if _, err := ParseRoles([]string{r.Name}); err != nil || strings.Trim(r.Name, ".") == "" {
+	if _, err := ParseRoles([]string{r.Name}); err != nil {
 		return refusal.Invalid("name", "must be 1 to %d ASCII letters, digits or . _ - :, and no other spelling of admin or user", maxRole)
 	}
 	if r.BuiltIn() {

@@ -131,7 +131,7 @@ func (d *draft) limitSettings() []setting {
 		meaning: "Requests for such mails per IP address.",
 	}, {
 		name: "RATE_LIMIT_INVITE_ATTEMPTS", owner: operator, fallback: "500", kind: attempts(&p.Invitations),
-		meaning: "Invitations and reset links that a tenant's administrators send. Outside the default tenant, also the mails of users whom they add, or give a new address or password.",
+		meaning: "Invitations and reset links that a tenant's administrators send. Outside the default tenant, also the users whom they add or give a new address.",
 	}, {
 		name: "RATE_LIMIT_RESET_WINDOW", owner: operator, fallback: "3600", kind: window(&p.Reset),
 		meaning: "The window of the three mail limits.",

@@ -57,9 +57,8 @@ func TestNoPresetLetsATenantShortenItsTrail(t *testing.T) {
 		shop := s.AddTenant("shop")
 		admin := shop.SignIn(root)
 		admin.Do("PATCH", settings, JSON{"policy": JSON{"preset": "pci"}}).Want(200).WantField(kept, "[2555,366]")
-		admin.Do("PATCH", settings, JSON{"policy": JSON{"preset": "default", "auditRefreshRetentionDays": 7}}).Want(403)
-		admin.Do("PATCH", settings, JSON{"policy": JSON{"preset": "default"}}).Want(200).WantField(kept, "[2555,366]")
-		admin.Do("PATCH", settings, JSON{"policy": JSON{"auditRefreshRetentionDays": nil}}).Want(403)
-		s.SignInAsAdmin().Do("PATCH", "/t/shop"+settings, JSON{"policy": JSON{"auditRefreshRetentionDays": nil}}).WantField(kept, "[2555,7]")
+		admin.Do("PATCH", settings, JSON{"policy": JSON{"preset": "default"}}).Want(403).WantField("field", "policy.preset")
+		s.SignInAsAdmin().Do("PATCH", "/t/shop"+settings, JSON{"policy": JSON{"preset": "nist"}}).WantField(kept, "[2555,7]")
+		admin.Do("PATCH", settings, JSON{"policy": JSON{"preset": nil}}).Want(200)
 	})
 }

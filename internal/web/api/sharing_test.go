@@ -6,8 +6,10 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"testing"
+	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/account"
+	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/authority"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
@@ -35,10 +37,10 @@ func TestTenantCannotSendMailWithoutLimitByChangingUsers(t *testing.T) {
 		admin := s.AddTenant("shop").SignIn(root)
 		one := users + "/" + admin.Post(users, JSON{"email": ann, "password": password}).Want(201).Field("id")
 		admin.Do("PATCH", one, JSON{"email": bob}).Want(200)
-		admin.Do("PATCH", one, JSON{"password": servertest.NewPassword}).Want(200)
-		admin.Do("PATCH", one, JSON{"email": ann}).Want(429)
-		admin.Post(users, JSON{"email": ann, "password": password}).Want(429)
 		admin.Post(users, JSON{"email": ann, "password": password, "emailVerified": true}).Want(201)
+		admin.Do("PATCH", one, JSON{"email": "cy@example.com"}).Want(429)
+		admin.Post(users, JSON{"email": "cy@example.com", "password": password, "emailVerified": true}).Want(429)
+		admin.Do("PATCH", one, JSON{"password": servertest.NewPassword}).Want(200)
 
 		operator := s.SignIn(root)
 		for i := range 4 {
@@ -60,6 +62,7 @@ func TestInvitationIsNoWayBackForAFormerAdministrator(t *testing.T) {
 			s.SignIn(u.Email).Post(invitations, JSON{"email": bob, "roles": []string{"admin"}}).Want(201)
 			oust(users + "/" + u.ID)
 			admin.Get(invitations).WantField("items.#", "0")
+			equal(t, "whose were withdrawn", s.Events(audit.InvitationRevoked)[0].UserID, u.ID)
 		}
 
 		const cy = "cy@example.com"
@@ -110,5 +113,21 @@ func TestPasskeysOfTenantsThatShareADomainAreToldApartByName(t *testing.T) {
 	run(t, nil, func(t *testing.T, s *Server) {
 		s.SignIn(root).Post("/api/v1/me/mfa/passkey", nil).WantField("publicKey.user.name", root)
 		s.AddTenant("shop").SignIn(root).Post("/api/v1/me/mfa/passkey", nil).WantField("publicKey.user.name", root+" (shop)")
+	})
+}
+
+func TestAdminRoutesAreNoWayAroundSigningInAgainForOnesOwnAccount(t *testing.T) {
+	run(t, nil, func(t *testing.T, s *Server) {
+		admin := s.SignIn(root)
+		self := users + "/" + admin.UserID
+		s.Clock.Advance(6 * time.Minute)
+		for _, r := range []*Response{
+			admin.Do("PATCH", self, JSON{"password": newPassword}), admin.Do("PATCH", self, JSON{"email": bob, "emailVerified": true}),
+			admin.Post(self+"/reset-mfa", nil), admin.Do("DELETE", self+"/factors/"+admin.UserID, nil),
+		} {
+			r.WantProblem(403, "reauthentication_required")
+		}
+		admin.Do("PATCH", self, JSON{"name": "Root", "email": root}).Want(200)
+		s.SignIn(root).Do("PATCH", self, JSON{"password": newPassword}).Want(200)
 	})
 }

@@ -54,7 +54,7 @@ func showBranding(v *visit) error {
 	if t.LogoHash != "" || page.Kept != "" {
 		fields = append(fields, field{Kind: tick, Name: "removeLogo", Label: v.say("console.branding.remove_logo")})
 	}
-	if fields = append(fields, v.senderField(t)); v.posted() {
+	if fields = v.remembering(brandingRoute, append(fields, v.senderField(t))); v.posted() {
 		page.Form = v.filled(brandingRoute, fields...)
 	} else {
 		page.Form = v.blank(brandingRoute, fields)

@@ -26,6 +26,9 @@ const (
 // ticked is the value of a tick that is set.
 const ticked = "true"
 
+// wasPrefix opens the name of the hidden field that has a field's Was.
+const wasPrefix = "was."
+
 // maxEcho is how many bytes of a refused value are shown again. It is past every
 // field's limit, so the cut never makes a bad value good.
 const maxEcho = 9 << 10
@@ -46,6 +49,8 @@ type field struct {
 	Optional, Disabled bool
 
 	ID, Error string
+	// Was is what the control held when its page was first shown, if that is sent along.
+	Was *string
 }
 
 type option struct{ Value, Label, Note string }
@@ -72,6 +77,33 @@ func (v *visit) form(route string, fields ...field) form {
 		return v.filled(route, fields...)
 	}
 	return v.blank(route, fields)
+}
+
+// editing is form for one that changes what exists.
+func (v *visit) editing(route string, fields ...field) form {
+	return v.form(route, v.remembering(route, fields)...)
+}
+
+// remembering has fields send back what they first held. What was not touched is then not
+// saved, and so cannot undo what someone else has done while the page was open.
+func (v *visit) remembering(route string, fields []field) []field {
+	for i, f := range fields {
+		was := f.Value + strings.Join(f.Values, " ")
+		if v.posted() && strings.HasPrefix(v.R.URL.Path, route) && v.fields.Has(wasPrefix+f.Name) {
+			was = echo(v.fields.Get(wasPrefix + f.Name))
+		}
+		fields[i].Was = &was
+	}
+	return fields
+}
+
+// untouched reports whether a control has come back as it was shown.
+func (v *visit) untouched(name string) bool {
+	same := func(values ...string) []string {
+		return slices.Sorted(slices.Values(strings.Fields(strings.Join(values, " "))))
+	}
+	was, sent := v.fields.Get(wasPrefix+name), v.fields[name]
+	return v.fields.Has(wasPrefix+name) && (was == v.fields.Get(name) && len(sent) < 2 || len(sent) > 1 && slices.Equal(same(was), same(sent...)))
 }
 
 func (v *visit) blank(route string, fields []field) form {
@@ -125,12 +157,21 @@ func echo(typed string) string {
 	return strings.ToValidUTF8(typed[:min(len(typed), maxEcho)], "\uFFFD")
 }
 
-// given returns a field of the request, or nil if it has none: a disabled control is not sent.
+// given returns a field of the request, or nil if it is untouched or absent: a disabled
+// control is not sent.
 func (v *visit) given(name string) *string {
-	if !v.fields.Has(name) {
+	if !v.fields.Has(name) || v.untouched(name) {
 		return nil
 	}
 	return new(v.fields.Get(name))
+}
+
+// givenTick is given for a tick, which is not sent when it is off.
+func (v *visit) givenTick(name string) *bool {
+	if v.untouched(name) {
+		return nil
+	}
+	return new(v.isTicked(name))
 }
 
 func (v *visit) isTicked(name string) bool { return v.fields.Get(name) == ticked }

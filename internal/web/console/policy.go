@@ -3,6 +3,7 @@ package console
 import (
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/doorward-auth/doorward/internal/core/tenant"
@@ -106,6 +107,8 @@ func (v *visit) ruleRow(rule config.Rule, draft config.Overrides) ruleRow {
 		},
 		Meaning: spans(rule.Meaning), Own: own,
 	}
+	stored, set := v.Tenant().Overrides[rule.Field]
+	row.Was = new(ruleState(stored, set && stored == ""))
 	if row.Hint = v.say("console.policy.inherited", "Value", inherited, "Source", v.source(rule.Source)); row.Disabled {
 		row.Hint = v.say("console.reserved")
 	}
@@ -139,15 +142,17 @@ func (v *visit) presetField(f field, rule config.Rule) field {
 	return f
 }
 
-// policyChange reads the rules that a POST has. One that it lacks stays as it is.
+// policyChange reads the rules that a POST has. One that it lacks, or has as it was shown,
+// stays as it is.
 func (v *visit) policyChange() tenant.Change {
 	t, rules := v.Tenant(), map[string]*string{}
 	if !v.posted() {
 		return tenant.Change{}
 	}
 	for _, rule := range v.by.Rules(t) {
-		switch typed := strings.TrimSpace(v.fields.Get(rulePrefix + rule.Field)); {
-		case !v.fields.Has(rulePrefix + rule.Field):
+		name := rulePrefix + rule.Field
+		switch typed := strings.TrimSpace(v.fields.Get(name)); {
+		case !v.fields.Has(name), v.fields.Get(wasPrefix+name) == ruleState(typed, v.isTicked(nonePrefix+rule.Field)):
 		// Where there is both a tick and a value, the one that is new counts.
 		case v.isTicked(nonePrefix+rule.Field) && (typed == "" || typed == t.Overrides[rule.Field]):
 			rules[rule.Field] = new("")
@@ -159,6 +164,9 @@ func (v *visit) policyChange() tenant.Change {
 	}
 	return tenant.Change{Policy: rules}
 }
+
+// ruleState tells apart all that a rule's control and its tick can hold.
+func ruleState(value string, none bool) string { return strconv.FormatBool(none) + " " + value }
 
 func savePolicy(v *visit) error {
 	_, err := v.by.Configure(v.Context(), v.policyChange())

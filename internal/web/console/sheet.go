@@ -13,7 +13,9 @@ type sheet struct {
 type question struct {
 	// Subject names what it is done to.
 	Title, Subject, Text, Button string
-	fields                       []field
+	// About is what must still be so when the answer comes.
+	About  string
+	fields []field
 	// gentle is for what destroys nothing.
 	gentle bool
 
@@ -36,6 +38,9 @@ func (r routes) confirmed(path string, ask func(*visit) (question, error)) {
 		q, err := ask(v)
 		if err != nil {
 			return err
+		}
+		if v.fields.Has("about") && v.fields.Get("about") != q.About {
+			return v.invalid("about", "console.form.overtaken")
 		}
 		if err := q.act(); err != nil || q.done == "" {
 			return err

@@ -107,7 +107,7 @@ type tenantPage struct {
 }
 
 func showTenant(v *visit, m managed) error {
-	return v.show("tenant", tenantPage{m.Tenant, v.form(tenantRoute(m.Tenant), v.nameField(m.Tenant), v.hostField(m.Tenant), v.senderField(m.Tenant))})
+	return v.show("tenant", tenantPage{m.Tenant, v.editing(tenantRoute(m.Tenant), v.nameField(m.Tenant), v.hostField(m.Tenant), v.senderField(m.Tenant))})
 }
 
 func changeTenant(v *visit, m managed) error {
@@ -124,7 +124,7 @@ func askToSuspend(v *visit) (question, error) {
 		return question{}, err
 	}
 	return question{
-		Title: v.say("console.tenants.suspend_ask"), Subject: m.Name, Text: v.say("console.tenants.suspend_text"), Button: v.say("console.tenants.suspend"),
+		Title: v.say("console.tenants.suspend_ask"), Subject: m.Name, About: m.ID, Text: v.say("console.tenants.suspend_text"), Button: v.say("console.tenants.suspend"),
 		act: func() error { return m.update(v, tenant.Change{Suspended: new(true)}) }, back: tenantRoute(m.Tenant), done: "console.done.tenant_suspended",
 	}, nil
 }
@@ -141,7 +141,7 @@ func askToDeleteTenant(v *visit) (question, error) {
 		return m.all.Delete(v.Context(), m.Slug)
 	}
 	return question{
-		Title: v.say("console.tenants.delete_ask"), Subject: m.Name, Text: v.say("console.tenants.delete_text"), Button: v.say("console.tenants.delete"),
+		Title: v.say("console.tenants.delete_ask"), Subject: m.Name, About: m.ID, Text: v.say("console.tenants.delete_text"), Button: v.say("console.tenants.delete"),
 		fields: []field{{Kind: line, Name: "slug", Label: v.say("console.tenants.type_slug", "Slug", m.Slug)}},
 		act:    remove, back: tenantRoute(m.Tenant), next: tenantsRoute, done: "console.done.tenant_deleted",
 	}, nil

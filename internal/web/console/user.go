@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"strings"
 
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/audit"
@@ -42,7 +43,7 @@ type userPage struct {
 	account.Standing
 	// At is the address of the page, which those of its actions continue.
 	At string
-	// Self says that this is the administrator, for whom the core refuses some actions.
+	// Self says that this is the administrator, whose own credentials are changed on the account page.
 	Self                     bool
 	Profile, Roles, Password form
 	Devices                  []session.Device
@@ -70,7 +71,7 @@ func showUser(v *visit) error {
 	}
 	return v.show("user", userPage{
 		User: u, Standing: standing, At: v.Path(at), Self: self, Devices: devices.Items, Pager: v.pager(at, devices.Next, nil), History: history,
-		Profile: v.form(at, profile...), Roles: v.form(at+"/roles", roles),
+		Profile: v.editing(at, profile...), Roles: v.editing(at+"/roles", roles),
 		Password: v.form(at+"/password", v.passwordField(v.say("console.user.new_password"))),
 	})
 }
@@ -86,7 +87,11 @@ func changeProfile(v *visit) error {
 }
 
 func changeRoles(v *visit) error {
-	return v.finish(v.updateUser(account.Update{Roles: new(v.fields["roles"])}), userRoute(v.id()), "console.done.roles_changed")
+	update := account.Update{Roles: new(v.fields["roles"])}
+	if v.fields.Has(wasPrefix + "roles") {
+		update.RolesSeen = new(strings.Fields(v.fields.Get(wasPrefix + "roles")))
+	}
+	return v.finish(v.updateUser(update), userRoute(v.id()), "console.done.roles_changed")
 }
 
 func setPassword(v *visit) error {

@@ -21,7 +21,7 @@ func aboutUser(ask func(*visit, *user.User) (question, error)) func(*visit) (que
 			return question{}, err
 		}
 		q, err := ask(v, u)
-		q.Subject, q.back = u.Email, userRoute(u.ID)
+		q.Subject, q.About, q.back = u.Email, u.Email, userRoute(u.ID)
 		return q, err
 	}
 }

@@ -66,7 +66,7 @@ func showWebhook(v *visit) error {
 		return err
 	}
 	pause := field{Kind: tick, Name: "paused", Label: v.say("console.webhooks.disable"), Hint: v.say("console.webhooks.disable_hint"), Value: tickValue(w.Disabled)}
-	return v.show("webhook", webhookPage{w.Host(), w.Disabled, v.form(webhookRoute(w.ID), append(v.webhookFields(w), pause)...)})
+	return v.show("webhook", webhookPage{w.Host(), w.Disabled, v.editing(webhookRoute(w.ID), append(v.webhookFields(w), pause)...)})
 }
 
 func changeWebhook(v *visit) error {
@@ -109,7 +109,7 @@ func askToDeleteWebhook(v *visit) (question, error) {
 
 // webhookFields offers groups of events as ticks, and leaves single types to be typed.
 func (v *visit) webhookFields(w *hook.Webhook) []field {
-	groups := field{Kind: ticks, Name: "groups", Label: v.say("console.webhooks.events"), Hint: v.say("console.webhooks.events_hint"), Values: w.Events}
+	groups := field{Kind: ticks, Name: "groups", Label: v.say("console.webhooks.events"), Hint: v.say("console.webhooks.events_hint")}
 	groups.Options = []option{{Value: hook.Alerts, Label: v.say("console.webhooks.alerts")}, {Value: hook.Everything, Label: v.say("console.webhooks.everything")}}
 	var prefixes []string
 	for _, name := range audit.Types() {
@@ -119,9 +119,14 @@ func (v *visit) webhookFields(w *hook.Webhook) []field {
 	for _, prefix := range slices.Compact(slices.Sorted(slices.Values(prefixes))) {
 		groups.Options = append(groups.Options, option{Value: prefix, Label: prefix})
 	}
-	single := slices.DeleteFunc(slices.Clone(w.Events), func(pattern string) bool {
-		return slices.ContainsFunc(groups.Options, func(o option) bool { return o.Value == pattern })
-	})
+	var single []string
+	for _, pattern := range w.Events {
+		if slices.ContainsFunc(groups.Options, func(o option) bool { return o.Value == pattern }) {
+			groups.Values = append(groups.Values, pattern)
+		} else {
+			single = append(single, pattern)
+		}
+	}
 	return []field{
 		{Kind: line, Name: "url", Label: v.say("console.webhooks.url"), Value: w.URL, Placeholder: "https://"},
 		v.descriptionField(w.Description),
@@ -132,5 +137,9 @@ func (v *visit) webhookFields(w *hook.Webhook) []field {
 
 func (v *visit) webhookChange() hook.Change {
 	events := slices.Concat(v.fields["groups"], strings.Fields(strings.ReplaceAll(v.fields.Get("events"), ",", " ")))
-	return hook.Change{URL: v.given("url"), Description: v.given("description"), Events: &events, Disabled: new(v.isTicked("paused"))}
+	c := hook.Change{URL: v.given("url"), Description: v.given("description"), Disabled: v.givenTick("paused")}
+	if !v.untouched("groups") || !v.untouched("events") {
+		c.Events = &events
+	}
+	return c
 }
