@@ -62,10 +62,10 @@ func TestAnAdministratorsOwnPageLeavesTheirCredentialsToTheirAccount(t *testing.
 	challenge := c.Post("/api/v1/auth/login", servertest.JSON{"email": root, "password": servertest.Password, "mode": "cookie"}).Challenge()
 	c.Verify(challenge, app.Next()).Want(200)
 
-	offers := []string{`/password"`, `/factors/reset"`, `/remove"`, `@example.com">`}
+	offers := []string{`/password"`, `/factors/reset"`, `/remove"`}
 	wantIn(t, c.Get("/admin/users/"+other.ID).Want(200), offers...)
 	page := c.Get("/admin/users/" + own.UserID).Want(200)
-	wantIn(t, page, "Authenticator app", "on your account page")
+	wantIn(t, page, "Authenticator app", "on your account page", `value="admin@example.com" disabled`)
 	wantNotIn(t, page, offers...)
 
 	// A browser does not send the address, whose field is disabled.
