@@ -53,7 +53,7 @@ func TestUnusedAccountIsDisabledButForTheLastAdministrator(t *testing.T) {
 
 func TestNoPresetLetsATenantShortenItsTrail(t *testing.T) {
 	const settings, kept = "/api/v1/admin/settings", "[effectivePolicy.auditRetentionDays,effectivePolicy.auditRefreshRetentionDays]"
-	run(t, Settings{"AUDIT_RETENTION_DAYS": "2555"}, func(t *testing.T, s *Server) {
+	run(t, Settings{"AUDIT_RETENTION_DAYS": "2555"}, func(_ *testing.T, s *Server) {
 		shop := s.AddTenant("shop")
 		admin := shop.SignIn(root)
 		admin.Do("PATCH", settings, JSON{"policy": JSON{"preset": "pci"}}).Want(200).WantField(kept, "[2555,366]")

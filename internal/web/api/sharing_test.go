@@ -20,7 +20,7 @@ import (
 
 func TestApplicationCannotRefreshAnAdminSignInByItsCookie(t *testing.T) {
 	const app = "https://app.example.com"
-	run(t, Settings{"CORS_ORIGINS": app}, func(t *testing.T, s *Server) {
+	run(t, Settings{"CORS_ORIGINS": app}, func(_ *testing.T, s *Server) {
 		from := func(session servertest.Session) *servertest.Client {
 			return session.With("Authorization", "").With("Origin", app).With("Sec-Fetch-Site", "same-site")
 		}
@@ -33,7 +33,7 @@ func TestApplicationCannotRefreshAnAdminSignInByItsCookie(t *testing.T) {
 }
 
 func TestTenantCannotSendMailWithoutLimitByChangingUsers(t *testing.T) {
-	run(t, Settings{"RATE_LIMIT_INVITE_ATTEMPTS": "3"}, func(t *testing.T, s *Server) {
+	run(t, Settings{"RATE_LIMIT_INVITE_ATTEMPTS": "3"}, func(_ *testing.T, s *Server) {
 		admin := s.AddTenant("shop").SignIn(root)
 		one := users + "/" + admin.Post(users, JSON{"email": ann, "password": password}).Want(201).Field("id")
 		admin.Do("PATCH", one, JSON{"email": bob}).Want(200)
@@ -110,14 +110,14 @@ func TestEndpointThatNeverAnswersHoldsUpNoOtherTenantsCalls(t *testing.T) {
 }
 
 func TestPasskeysOfTenantsThatShareADomainAreToldApartByName(t *testing.T) {
-	run(t, nil, func(t *testing.T, s *Server) {
+	run(t, nil, func(_ *testing.T, s *Server) {
 		s.SignIn(root).Post("/api/v1/me/mfa/passkey", nil).WantField("publicKey.user.name", root)
 		s.AddTenant("shop").SignIn(root).Post("/api/v1/me/mfa/passkey", nil).WantField("publicKey.user.name", root+" (shop)")
 	})
 }
 
 func TestAdminRoutesAreNoWayAroundSigningInAgainForOnesOwnAccount(t *testing.T) {
-	run(t, nil, func(t *testing.T, s *Server) {
+	run(t, nil, func(_ *testing.T, s *Server) {
 		admin := s.SignIn(root)
 		self := users + "/" + admin.UserID
 		s.Clock.Advance(6 * time.Minute)
