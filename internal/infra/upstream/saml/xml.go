@@ -1,0 +1,204 @@
+package saml
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/beevik/etree"
+)
+
+// The limits. Anyone can post a message, so they are applied before a tree is built or a
+// key is used, and again to an assertion once it is decrypted.
+const (
+	// MaxMessageSize is in bytes, after base64 and after inflating.
+	MaxMessageSize = 256 << 10
+	// MaxMetadataSize is in bytes.
+	MaxMetadataSize = 512 << 10
+	// MaxDepth is how deep elements may nest.
+	MaxDepth = 32
+	// MaxElements is for a whole document, and counts comments too.
+	MaxElements = 5000
+	// MaxSignatures is for a message: its own and its assertion's.
+	MaxSignatures = 2
+	// MaxEncryptedKeys is for a message, which has one for each encrypted attribute.
+	MaxEncryptedKeys = 32
+
+	// Checking a signature copies all prefixes in scope for each element, and sorts its attributes.
+	maxPrefixes   = 64
+	maxAttributes = 32
+)
+
+const (
+	nsProtocol  = "urn:oasis:names:tc:SAML:2.0:protocol"
+	nsAssertion = "urn:oasis:names:tc:SAML:2.0:assertion"
+	nsMetadata  = "urn:oasis:names:tc:SAML:2.0:metadata"
+	nsSignature = "http://www.w3.org/2000/09/xmldsig#"
+	nsEncrypted = "http://www.w3.org/2001/04/xmlenc#"
+
+	byteOrderMark = "\uFEFF"
+	whiteSpace    = " \t\r\n"
+)
+
+// document is XML that is within the limits.
+type document struct {
+	text []byte
+	root *etree.Element
+	// count is of elements by local name, so that none hides behind a namespace.
+	count map[string]int
+}
+
+// parse's errors complete a sentence about the document, and quote nothing of it.
+func parse(text []byte, maxSize int) (*document, error) {
+	if len(text) > maxSize {
+		return nil, tooLarge(maxSize)
+	}
+	text = bytes.TrimLeft(text, byteOrderMark+whiteSpace)
+	count, err := survey(text)
+	if err != nil {
+		return nil, err
+	}
+	tree := etree.NewDocument()
+	tree.ReadSettings.CharsetReader = asUTF8
+	if tree.ReadFromBytes(text) != nil || len(tree.ChildElements()) != 1 {
+		return nil, errNotXML
+	}
+	return &document{text, tree.Root(), count}, nil
+}
+
+var errNotXML = errors.New("is not well-formed XML")
+
+func tooLarge(maxSize int) error { return fmt.Errorf("is larger than %d KiB", maxSize>>10) }
+
+// asUTF8 ignores the declared encoding, which pasted text keeps from the file it came from.
+func asUTF8(_ string, input io.Reader) (io.Reader, error) { return input, nil }
+
+func survey(text []byte) (map[string]int, error) {
+	decoder := xml.NewDecoder(bytes.NewReader(text))
+	decoder.CharsetReader = asUTF8
+	count, prefixes := map[string]int{}, map[string]bool{}
+	for depth, elements := 0, 0; ; {
+		token, err := decoder.RawToken()
+		if errors.Is(err, io.EOF) && depth == 0 {
+			return count, nil
+		} else if err != nil {
+			return nil, errNotXML
+		}
+		switch token := token.(type) {
+		case xml.Directive:
+			return nil, errors.New("has a DTD or another directive, which is not allowed")
+		case xml.ProcInst:
+			if elements++; depth > 0 {
+				return nil, errors.New("has a processing instruction, which is not allowed")
+			}
+		case xml.Comment:
+			elements++
+		case xml.EndElement:
+			depth--
+		case xml.StartElement:
+			depth++
+			elements++
+			count[token.Name.Local]++
+			for _, attribute := range token.Attr {
+				if attribute.Name.Space == "xmlns" {
+					prefixes[attribute.Name.Local] = true
+				}
+			}
+			if len(token.Attr) > maxAttributes || len(prefixes) > maxPrefixes {
+				return nil, errors.New("has too many XML attributes or namespaces")
+			}
+		}
+		if depth > MaxDepth {
+			return nil, fmt.Errorf("nests deeper than %d elements", MaxDepth)
+		}
+		if elements > MaxElements {
+			return nil, fmt.Errorf("has more than %d elements", MaxElements)
+		}
+	}
+}
+
+func is(el *etree.Element, namespace, name string) bool {
+	return el != nil && el.Tag == name && el.NamespaceURI() == namespace
+}
+
+// children, child, attr and textOf take nil for an element that is absent.
+func children(el *etree.Element, namespace, name string) (found []*etree.Element) {
+	if el == nil {
+		return nil
+	}
+	for _, candidate := range el.ChildElements() {
+		if is(candidate, namespace, name) {
+			found = append(found, candidate)
+		}
+	}
+	return found
+}
+
+func child(el *etree.Element, namespace string, path ...string) *etree.Element {
+	for _, name := range path {
+		found := children(el, namespace, name)
+		if len(found) == 0 {
+			return nil
+		}
+		el = found[0]
+	}
+	return el
+}
+
+// attr differs from etree's, which would take xmlns:ID, that no signature covers, for ID.
+func attr(el *etree.Element, name string) string {
+	if el != nil {
+		for _, attribute := range el.Attr {
+			if attribute.Space == "" && attribute.Key == name {
+				return attribute.Value
+			}
+		}
+	}
+	return ""
+}
+
+// textOf joins the text around comments.
+func textOf(el *etree.Element) string {
+	var text strings.Builder
+	if el != nil {
+		for _, token := range el.Child {
+			if data, ok := token.(*etree.CharData); ok {
+				text.WriteString(data.Data)
+			}
+		}
+	}
+	return text.String()
+}
+
+// detach returns a copy of el that declares the namespaces in scope at parent.
+func detach(el, parent *etree.Element) *etree.Element {
+	el = el.Copy()
+	declared := map[string]bool{}
+	for _, attribute := range el.Attr {
+		declared[attribute.FullKey()] = true
+	}
+	for ; parent != nil; parent = parent.Parent() {
+		for _, attribute := range parent.Attr {
+			if key := attribute.FullKey(); (key == "xmlns" || attribute.Space == "xmlns") && !declared[key] {
+				declared[key] = true
+				el.CreateAttr(key, attribute.Value)
+			}
+		}
+	}
+	return el
+}
+
+// serialize escapes the white space that a parser would change, as that breaks signatures.
+func serialize(el *etree.Element) []byte {
+	var text bytes.Buffer
+	el.WriteTo(&text, &etree.WriteSettings{CanonicalText: true, CanonicalAttrVal: true})
+	return text.Bytes()
+}
+
+func replace(old, with *etree.Element) {
+	old.Parent().InsertChildAt(old.Index(), with)
+	old.Parent().RemoveChild(old)
+}
