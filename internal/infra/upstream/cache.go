@@ -40,26 +40,27 @@ func NewCache[T any](size int, fresh, stale time.Duration, now func() time.Time)
 
 // Get returns the document under key.
 func (c *Cache[T]) Get(ctx context.Context, key string, fetch func(context.Context) (T, error)) (T, error) {
-	return c.get(ctx, key, c.fresh, fetch)
+	return c.get(ctx, key, false, fetch)
 }
 
 // Renew is Get for a document that seems out of date, as when a signature is by a key that
 // it lacks. A stranger can bring that about, so one that was just fetched is not fetched again.
 func (c *Cache[T]) Renew(ctx context.Context, key string, fetch func(context.Context) (T, error)) (T, error) {
-	return c.get(ctx, key, retryAfter, fetch)
+	return c.get(ctx, key, true, fetch)
 }
 
-func (c *Cache[T]) get(ctx context.Context, key string, fresh time.Duration, fetch func(context.Context) (T, error)) (nothing T, err error) {
+func (c *Cache[T]) get(ctx context.Context, key string, renew bool, fetch func(context.Context) (T, error)) (nothing T, err error) {
 	c.mu.Lock()
 	e, now := c.entry(key), c.now()
-	due := now.Sub(e.fetchedAt) >= fresh
+	age := now.Sub(e.fetchedAt)
+	due := age >= c.fresh || renew && age >= retryAfter
 	if due && e.fetching == nil && now.Sub(e.triedAt) >= retryAfter {
 		e.fetching = make(chan struct{})
 		go c.fetch(context.WithoutCancel(ctx), e, fetch)
 	}
 	// A provider that failed last time is not waited for while its old document serves.
 	fetching := e.fetching
-	wait := due && fetching != nil && (e.err == nil || now.Sub(e.fetchedAt) >= c.stale)
+	wait := due && fetching != nil && (e.err == nil || renew || age >= c.stale)
 	c.mu.Unlock()
 
 	if wait {
@@ -94,7 +95,7 @@ func (c *Cache[T]) entry(key string) *entry[T] {
 func (c *Cache[T]) fetch(ctx context.Context, e *entry[T], fetch func(context.Context) (T, error)) {
 	ctx, cancel := context.WithTimeout(ctx, fetchWithin)
 	defer cancel()
-	value, err := fetch(ctx)
+	value, err := survive(ctx, fetch)
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -103,4 +104,15 @@ func (c *Cache[T]) fetch(ctx context.Context, e *entry[T], fetch func(context.Co
 	}
 	close(e.fetching)
 	e.fetching = nil
+}
+
+// survive keeps a document that breaks its parser from ending the process: no request's
+// recovery reaches this goroutine.
+func survive[T any](ctx context.Context, fetch func(context.Context) (T, error)) (value T, err error) {
+	defer func() {
+		if recover() != nil {
+			err = Fail(Malformed, "The provider's document could not be read.")
+		}
+	}()
+	return fetch(ctx)
 }

@@ -5,12 +5,16 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"strings"
 
 	"github.com/doorward-auth/doorward/internal/infra/outbound"
 )
 
-// Fetch returns the body of a GET, of up to 1 MiB. what names it in a Failure.
+// Fetch returns the body of a GET, within 10 seconds and, with a client of package
+// outbound's, of up to 1 MiB. what names it in a Failure.
 func Fetch(ctx context.Context, client *http.Client, what, address string, header http.Header) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, fetchWithin)
+	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
 		return nil, Fail(Misconfigured, "The address of %s is no URL.", what)
@@ -58,6 +62,9 @@ func Unanswered(what string, err error) *Failure {
 	switch {
 	case errors.Is(err, context.DeadlineExceeded):
 		return Fail(Unreachable, "Asked for %s, the provider did not answer in time.", what)
+	// Go's error quotes what came instead, which may be the greeting of a private service.
+	case strings.Contains(outbound.WithoutURL(err).Error(), "malformed"):
+		return Fail(Malformed, "Asked for %s, the provider did not answer in HTTP.", what)
 	case errors.Is(err, outbound.ErrTooLarge):
 		return Fail(Malformed, "Asked for %s, the provider sent more than 1 MiB.", what)
 	}
