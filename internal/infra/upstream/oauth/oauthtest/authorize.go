@@ -92,7 +92,7 @@ func (p *Provider) decide(g *grant) url.Values {
 	case g.request.Get("code_challenge_method") != "S256", prompt != "" && !slices.Contains(p.prompts, prompt):
 		return url.Values{"error": {"invalid_request"}}
 	case p.denies && p.typ == oauth.Apple:
-		return url.Values{"error": {"user_cancelled_authorize"}} //nolint:misspell // as Apple spells it
+		return url.Values{"error": {"user_cancelled_authorize"}}
 	case p.denies:
 		return url.Values{"error": {"access_denied"}, "error_description": {"The person said no."}}
 	}
@@ -115,7 +115,6 @@ func post(w http.ResponseWriter, action string, form url.Values) {
 		fmt.Fprintf(&fields, `<input type="hidden" name="%s" value="%s">`, name, html.EscapeString(form.Get(name)))
 	}
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	//nolint:gosec // all of it is escaped
 	fmt.Fprintf(w, `<!doctype html><title>Provider</title><form method="post" action="%s">%s<button>Continue</button></form><script>document.forms[0].submit()</script>`,
 		html.EscapeString(action), &fields)
 }
