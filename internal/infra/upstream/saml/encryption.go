@@ -56,14 +56,16 @@ func (x *exchange) plaintext(encrypted *etree.Element) []byte {
 		slices.DeleteFunc(slices.Clone(wrapped), func(el *etree.Element) bool { return attr(el, "Recipient") != x.EntityID }),
 		slices.DeleteFunc(wrapped, func(el *etree.Element) bool { return attr(el, "Recipient") == x.EntityID }))
 	// With a KeyInfo, xmlenc would take the content key for one that unwraps another.
-	data = data.Copy()
-	for _, keyInfo := range data.SelectElements("KeyInfo") {
-		data.RemoveChild(keyInfo)
+	content := etree.NewElement("EncryptedData")
+	for _, name := range []string{"EncryptionMethod", "CipherData"} {
+		if part := child(data, nsEncrypted, name); part != nil {
+			content.AddChild(part.Copy())
+		}
 	}
 	for _, candidate := range wrapped[:min(len(wrapped), maxKeysTried)] {
 		for _, private := range x.keys {
 			if key, err := xmlenc.Decrypt(private, candidate); err == nil {
-				text, _ := xmlenc.Decrypt(key, data)
+				text, _ := xmlenc.Decrypt(key, content)
 				return text
 			}
 		}

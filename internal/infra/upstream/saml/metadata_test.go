@@ -17,7 +17,7 @@ import (
 )
 
 func TestKeyLastsTenYearsAndSurvivesStorage(t *testing.T) {
-	stored, err := json.Marshal(samltest.Key(100))
+	stored, err := json.Marshal(samltest.Key(100)) //nolint:gosec // storing it is what is tested
 	testenv.Must(t, err)
 	var key saml.Key
 	testenv.Must(t, json.Unmarshal(stored, &key))

@@ -83,7 +83,7 @@ func (w *world) mustSignIn() upstream.Identity {
 	return identity
 }
 
-func refused(t testing.TB, err error, cause upstream.Cause, words ...string) *upstream.Failure {
+func refused(t testing.TB, err error, cause upstream.Cause, words ...string) upstream.Failure {
 	t.Helper()
 	failure := upstream.FailureIn(err)
 	if failure == nil || failure.Cause != cause {
@@ -97,7 +97,7 @@ func refused(t testing.TB, err error, cause upstream.Cause, words ...string) *up
 	if strings.Contains(failure.Detail, ann) || strings.Contains(failure.Detail, "ann@") || !strings.HasSuffix(failure.Detail, ".") {
 		t.Errorf("%q names the person, or is cut short", failure.Detail)
 	}
-	return failure
+	return *failure
 }
 
 func setText(path, text string) func(*etree.Element) {

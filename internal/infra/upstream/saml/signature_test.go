@@ -241,6 +241,7 @@ func TestMessageBeyondTheLimitsIsRefusedBeforeTheProviderIsAsked(t *testing.T) {
 		{strings.Repeat("A", 1<<20), "256 KiB"},
 		{with(strings.Repeat("<a>", saml.MaxDepth) + strings.Repeat("</a>", saml.MaxDepth)), "nests"},
 		{with(strings.Repeat("<a/>", saml.MaxElements)), "elements"},
+		{with(strings.Repeat(`<a b="" c="">d</a>`, 4000)), "runs of text"},
 		{with("<a" + strings.Repeat(` b=""`, 33) + "/>"), "attributes"},
 		{with(`<a xmlns:` + strings.Join(numbered(65), `="b"/><a xmlns:`) + `="b"/>`), "namespaces"},
 		{with(strings.Repeat("<Signature/>", saml.MaxSignatures)), "signatures"},

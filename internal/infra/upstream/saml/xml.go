@@ -30,6 +30,8 @@ const (
 	// Checking a signature copies all prefixes in scope for each element, and sorts its attributes.
 	maxPrefixes   = 64
 	maxAttributes = 32
+	// maxLeaves is for attributes and runs of text together, which cost as much as elements.
+	maxLeaves = 2 * MaxElements
 )
 
 const (
@@ -80,7 +82,7 @@ func survey(text []byte) (map[string]int, error) {
 	decoder := xml.NewDecoder(bytes.NewReader(text))
 	decoder.CharsetReader = asUTF8
 	count, prefixes := map[string]int{}, map[string]bool{}
-	for depth, elements := 0, 0; ; {
+	for depth, elements, leaves := 0, 0, 0; ; {
 		token, err := decoder.RawToken()
 		if errors.Is(err, io.EOF) && depth == 0 {
 			return count, nil
@@ -96,11 +98,14 @@ func survey(text []byte) (map[string]int, error) {
 			}
 		case xml.Comment:
 			elements++
+		case xml.CharData:
+			leaves++
 		case xml.EndElement:
 			depth--
 		case xml.StartElement:
 			depth++
 			elements++
+			leaves += len(token.Attr)
 			count[token.Name.Local]++
 			for _, attribute := range token.Attr {
 				if attribute.Name.Space == "xmlns" {
@@ -116,6 +121,9 @@ func survey(text []byte) (map[string]int, error) {
 		}
 		if elements > MaxElements {
 			return nil, fmt.Errorf("has more than %d elements", MaxElements)
+		}
+		if leaves > maxLeaves {
+			return nil, fmt.Errorf("has more than %d XML attributes and runs of text", maxLeaves)
 		}
 	}
 }
