@@ -13,8 +13,10 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/admin"
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/authority"
+	"github.com/doorward-auth/doorward/internal/core/connection"
 	"github.com/doorward-auth/doorward/internal/core/delivery"
 	"github.com/doorward-auth/doorward/internal/core/factor"
+	"github.com/doorward-auth/doorward/internal/core/federation"
 	"github.com/doorward-auth/doorward/internal/core/hook"
 	"github.com/doorward-auth/doorward/internal/core/lockout"
 	"github.com/doorward-auth/doorward/internal/core/login"
@@ -55,12 +57,13 @@ type Options struct {
 // is; a Server puts doors and background work around it.
 type Core struct {
 	Storage
-	Accounts *account.Service
-	Logins   *login.Service
-	Sessions *session.Service
-	Admins   *admin.Service
-	Audit    *audit.Log
-	Hasher   *password.Hasher
+	Accounts   *account.Service
+	Logins     *login.Service
+	Sessions   *session.Service
+	Federation *federation.Service
+	Admins     *admin.Service
+	Audit      *audit.Log
+	Hasher     *password.Hasher
 
 	catalogue  *text.Catalogue
 	queue      *jobs.Queue
@@ -128,8 +131,12 @@ func (c *Core) assemble(cfg *config.Config, opts Options) (err error) {
 	c.Logins = login.New(c.DB, guard, c.Hasher, factors, c.risk, c.Sessions, c.Audit, post, c.now)
 	c.Accounts = account.New(c.DB, c.Hasher, c.Logins, factors, c.Sessions, c.Audit, post, c.queue, c.now)
 	c.Accounts.HandleErasures(c.Tenants)
-	hooks := hook.New(c.DB, c.Tenants, c.queue, c.Audit, post, c.deliveries, outbound.NewGuarded(cfg.OutboundAllow), c.log, c.now)
-	c.Admins = admin.New(c.DB, authority.New(c.DB, c.Tenants, c.Sessions, c.Audit, c.now), c.Tenants, c.Accounts, hooks, c.deliveries, c.Audit, c.now)
+	outward := outbound.NewGuarded(cfg.OutboundAllow)
+	connections := connection.NewStore(c.DB, c.Tenants, c.Logins, cfg.Providers(), outward.CheckURL, c.now)
+	c.Federation = federation.New(c.DB, connections, c.Accounts, c.Logins, c.Sessions, c.Audit, post, outward, c.now)
+	hooks := hook.New(c.DB, c.Tenants, c.queue, c.Audit, post, c.deliveries, outward, c.log, c.now)
+	authorities := authority.New(c.DB, c.Tenants, c.Sessions, c.Audit, c.now)
+	c.Admins = admin.New(c.DB, authorities, c.Tenants, c.Accounts, connections, c.Federation, hooks, c.deliveries, c.Audit, c.now)
 	return nil
 }
 

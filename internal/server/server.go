@@ -125,5 +125,5 @@ func (s *Server) openDoors(cfg *config.Config) error {
 	if err := console.Mount(s.front, s.Admins, s.catalogue, s.now); err != nil {
 		return err
 	}
-	return pages.Mount(s.front, s.Tenants, s.Accounts, s.Logins, s.Sessions, s.catalogue, s.now)
+	return pages.Mount(s.front, s.Tenants, s.Accounts, s.Logins, s.Sessions, s.Federation, s.catalogue, s.now)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/authority"
 	"github.com/doorward-auth/doorward/internal/core/challenge"
 	"github.com/doorward-auth/doorward/internal/core/factor"
+	"github.com/doorward-auth/doorward/internal/core/federation"
 	"github.com/doorward-auth/doorward/internal/core/lockout"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
@@ -44,6 +45,7 @@ func (c *Core) sweep(ctx context.Context, t *tenant.Tenant) error {
 		challenge.Sweep(ctx, c.DB, t, now),
 		lockout.Sweep(ctx, c.DB, t, now),
 		login.Sweep(ctx, c.DB, t, now),
+		federation.Sweep(ctx, c.DB, t, now),
 		factor.Sweep(ctx, c.DB, t, now),
 		account.Sweep(ctx, c.DB, t, now),
 		authority.Sweep(ctx, c.DB, t, now),

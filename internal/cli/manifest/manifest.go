@@ -54,8 +54,8 @@ func (f *File) Blame(err error) error {
 		return err
 	}
 	path, field := fmt.Sprintf("tenants[%d]", refused.Wish), refused.Refusal.Field
-	if refused.Role >= 0 {
-		path += fmt.Sprintf(".roles[%d]", refused.Role)
+	if refused.Part != "" {
+		path += "." + refused.Part
 	}
 	if field != "" {
 		path += "." + field

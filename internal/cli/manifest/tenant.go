@@ -37,6 +37,11 @@ func (r *reader) tenant(v value) (w admin.Wish) {
 		"logo":      func(v value) { w.Logo = r.logo(v) },
 		"mailFrom":  func(v value) { w.MailFrom = r.text(v) },
 		"policy":    func(v value) { w.Policy, w.WholePolicy = r.policy(v), true },
+		"connections": func(v value) {
+			for _, item := range r.items(v) {
+				w.Connections = append(w.Connections, r.connection(item))
+			}
+		},
 		"roles": func(v value) {
 			for _, item := range r.items(v) {
 				w.Roles = append(w.Roles, r.role(item))
@@ -83,26 +88,33 @@ func (r *reader) logo(v value) *tenant.Logo {
 	case r.logos[*path] != nil:
 		return r.logos[*path]
 	}
-	file := *path
-	if !filepath.IsAbs(file) {
-		file = filepath.Join(r.dir, file)
-	}
-	content, err := readImage(file)
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathErr.Err
-	}
-	if err != nil {
-		r.refuse(v, "cannot be read from %.300q: %s; give the path of a PNG or JPEG image, relative to this file", file, err)
+	content, ok := r.readFile(v, *path, tenant.MaxLogoBytes, "a PNG or JPEG image")
+	if !ok {
 		return nil
 	}
+	var err error
 	if r.logos[*path], err = tenant.ParseLogo(content); err != nil {
 		r.refuse(v, "%s", strings.TrimSuffix(strings.TrimPrefix(err.Error(), "logo "), "."))
 	}
 	return r.logos[*path]
 }
 
-// readImage reads enough of a file to tell whether it is too large.
-func readImage(path string) ([]byte, error) {
+// readFile reads enough of a file to tell whether it is past the limit.
+func (r *reader) readFile(v value, path string, limit int64, wanted string) (content []byte, ok bool) {
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(r.dir, path)
+	}
+	content, err := readStart(path, limit+1)
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		err = pathErr.Err
+	}
+	if err != nil {
+		r.refuse(v, "cannot be read from %.300q: %s; give the path of %s, relative to this file", path, err, wanted)
+	}
+	return content, err == nil
+}
+
+func readStart(path string, most int64) ([]byte, error) {
 	switch info, err := os.Stat(path); {
 	case err != nil:
 		return nil, err
@@ -110,7 +122,7 @@ func readImage(path string) ([]byte, error) {
 		// Opening a pipe would wait for ever.
 		return nil, errors.New("it is not a file")
 	case info.Size() == 0:
-		// That would pass for "no logo", and remove the one that is there.
+		// That would pass for "none", and remove what is there.
 		return nil, errors.New("it is empty")
 	}
 	file, err := os.Open(path)
@@ -118,5 +130,5 @@ func readImage(path string) ([]byte, error) {
 		return nil, err
 	}
 	defer file.Close()
-	return io.ReadAll(io.LimitReader(file, tenant.MaxLogoBytes+1))
+	return io.ReadAll(io.LimitReader(file, most))
 }

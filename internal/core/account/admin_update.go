@@ -9,6 +9,7 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/factor"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
@@ -145,7 +146,7 @@ func (a *Admin) followUp(ctx context.Context, tx *db.Tx, before, u *user.User) e
 		}
 	}
 	// Whoever could not sign in now, or not as they did, does not stay signed in either.
-	if u.CanSignIn(t) != nil || factor.Required(t, u) && !factor.Required(t, before) && !u.MFAEnabled {
+	if u.CanSignIn(t) != nil || nowOwesFactor(t, before, u) {
 		if err := a.s.shutOut(ctx, tx, t, u, ""); err != nil {
 			return err
 		}
@@ -165,6 +166,10 @@ func (a *Admin) followUp(ctx context.Context, tx *db.Tx, before, u *user.User) e
 		return err
 	}
 	return a.record(ctx, tx, audit.AdminDisabledUser, u, "")
+}
+
+func nowOwesFactor(t *tenant.Tenant, before, u *user.User) bool {
+	return factor.Required(t, u) && !factor.Required(t, before) && !u.MFAEnabled
 }
 
 // differences names the fields that changed, and the new value of those that are

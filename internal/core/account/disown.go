@@ -7,6 +7,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/challenge"
 	"github.com/doorward-auth/doorward/internal/core/factor"
+	"github.com/doorward-auth/doorward/internal/core/identity"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/risk"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
@@ -20,9 +21,9 @@ func (s *Service) PeekDisown(ctx context.Context, t *tenant.Tenant, secret strin
 	return found.Email, err
 }
 
-// Disown answers a "this wasn't me" link. Whoever signed in knows the password, so
-// it stops working along with every session, and a link for a new one is mailed. It
-// returns the address of that mail.
+// Disown answers a "this wasn't me" link. Whoever signed in has the password or a linked
+// account, so those stop working along with every session, and a link for a new password
+// is mailed. It returns the address of that mail.
 func (s *Service) Disown(ctx context.Context, c caller.Caller, secret string) (email string, err error) {
 	found, err := challenge.Find(ctx, s.db, c.Tenant, secret, s.now(), challenge.Disown)
 	if err == nil {
@@ -39,6 +40,7 @@ func (s *Service) disown(ctx context.Context, tx *db.Tx, c caller.Caller, found 
 	}
 	for _, undo := range []func() error{
 		func() error { return u.DropPassword(ctx, tx, t) },
+		func() error { return identity.RemoveAll(ctx, tx, t, u.ID) },
 		func() error { return s.shutOut(ctx, tx, t, u, "") },
 		func() error { return factor.Doubt(ctx, tx, t, u.ID) },
 		func() error { return risk.Forget(ctx, tx, t, u.ID, signedIn) },

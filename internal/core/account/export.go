@@ -34,7 +34,8 @@ type personalData struct {
 	TrustedDevices []personalPlace `json:"trustedDevices"`
 	Factors        []personalMeans `json:"factors"`
 	// Countries are those that the user has signed in from.
-	Countries []string `json:"countries"`
+	Identities []personalIdentity `json:"identities"`
+	Countries  []string           `json:"countries"`
 }
 
 type personalProfile struct {
@@ -57,6 +58,13 @@ type personalPlace struct {
 	IP        string    `json:"ip"`
 	Location  string    `json:"location,omitempty"`
 	CreatedAt time.Time `json:"createdAt"`
+}
+
+type personalIdentity struct {
+	Connection string    `json:"connection"`
+	Subject    string    `json:"subject"`
+	Email      string    `json:"email"`
+	CreatedAt  time.Time `json:"createdAt"`
 }
 
 type personalMeans struct {
@@ -130,6 +138,11 @@ func (s *Service) gather(ctx context.Context, t *tenant.Tenant, u *user.User) (p
 		User:     personalProfile{u.ID, u.Name, u.Username, u.Email, u.EmailVerified, u.Roles, u.Disabled, u.HasPassword(), u.CreatedAt, u.LastLoginAt, u.LastLoginIP},
 		Sessions: []personalPlace{}, TrustedDevices: []personalPlace{}, Factors: []personalMeans{}, Countries: append([]string{}, countries...),
 	}
+	linked, linkedErr := s.Identities(ctx, t, u.ID)
+	data.Identities = []personalIdentity{}
+	for _, i := range linked {
+		data.Identities = append(data.Identities, personalIdentity{i.Connection, i.Subject, i.Email, i.CreatedAt})
+	}
 	for _, f := range security.Factors {
 		data.Factors = append(data.Factors, personalMeans{f.ID, f.Method, f.Name, f.CreatedAt, f.LastUsedAt})
 	}
@@ -142,5 +155,5 @@ func (s *Service) gather(ctx context.Context, t *tenant.Tenant, u *user.User) (p
 		data.Sessions = append(data.Sessions, personalPlace{d.SessionID, d.String(), d.IP, d.Location, d.CreatedAt})
 		return nil
 	})
-	return data, cmp.Or(securityErr, countriesErr, err)
+	return data, cmp.Or(securityErr, countriesErr, linkedErr, err)
 }

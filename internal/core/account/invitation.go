@@ -50,7 +50,7 @@ func (a *Admin) Invite(ctx context.Context, email string, roles []string) (*Invi
 		if err := tx.Get(ctx, `SELECT COALESCE(MAX(roles), '') FROM invitations WHERE tenant_id = $1 AND email = $2`, t.ID, i.Email).Scan(&replaced); err != nil {
 			return err
 		}
-		if err := cmp.Or(a.guardRoles(ctx, tx, append(strings.Fields(replaced), i.Roles...)), requireFree(ctx, tx, t, i.Email)); err != nil {
+		if err := cmp.Or(a.guardRoles(ctx, tx, append(strings.Fields(replaced), i.Roles...)), requireFree(ctx, tx, t, i.Email), t.CheckWayIn(i.Email, "")); err != nil {
 			return err
 		}
 		if err := a.s.countInvitation(t, i.Email); err != nil {
@@ -122,7 +122,7 @@ func (s *Service) PeekInvitation(ctx context.Context, t *tenant.Tenant, token st
 	case !s.now().Before(i.ExpiresAt):
 		return nil, refusal.LinkExpired
 	}
-	return i, requireFree(ctx, s.db, t, i.Email)
+	return i, cmp.Or(requireFree(ctx, s.db, t, i.Email), t.CheckWayIn(i.Email, ""))
 }
 
 func requireFree(ctx context.Context, r db.Reader, t *tenant.Tenant, email string) error {

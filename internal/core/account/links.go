@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -54,7 +55,7 @@ func (s *Service) sendLink(ctx context.Context, tx *db.Tx, c caller.Caller, l li
 func (s *Service) requestLink(ctx context.Context, c caller.Caller, l link, kind audit.Type, address string, wants func(*user.User) bool) error {
 	email, err := user.ParseEmail(address)
 	if err == nil {
-		err = s.countMail(c, l.mail, email)
+		err = s.CountMail(c, l.mail, email)
 	}
 	if err != nil {
 		return s.audit.Refused(ctx, c, audit.Event{Type: kind}, err)
@@ -85,7 +86,7 @@ func (s *Service) requestLink(ctx context.Context, c caller.Caller, l link, kind
 // RequestSignInLink mails a link that stands in for the password, if the address has
 // an account.
 func (s *Service) RequestSignInLink(ctx context.Context, c caller.Caller, email string) error {
-	if err := login.CheckMailAllowed(c.Tenant); err != nil {
+	if err := cmp.Or(login.CheckMailAllowed(c.Tenant), c.Tenant.CheckWayIn(user.Normalize(email), "")); err != nil {
 		return err
 	}
 	return s.requestLink(ctx, c, signInLink, audit.SignInLinkRequested, email, func(*user.User) bool { return true })
@@ -96,8 +97,8 @@ func voidLinks(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) e
 	return challenge.Void(ctx, tx, t, u.ID, challenge.VerifyEmail, challenge.ChangeEmail, challenge.ResetPassword, challenge.SignIn, challenge.Disown)
 }
 
-// countMail keeps the server from being used to fill one inbox, or many.
-func (s *Service) countMail(c caller.Caller, kind notice.Kind, email string) error {
+// CountMail keeps the server from being used to fill one inbox, or many.
+func (s *Service) CountMail(c caller.Caller, kind notice.Kind, email string) error {
 	limits := c.Tenant.Policy.Limits
 	if wait := s.mailsPerSource.Spend(limits.ResetIP, c.Source()); wait > 0 {
 		return refusal.Limited("mail", limits.ResetIP, wait)

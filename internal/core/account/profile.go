@@ -31,10 +31,14 @@ func (s *Service) UpdateProfile(ctx context.Context, c caller.Caller, p session.
 	kind := audit.ProfileChanged
 	if pending != "" {
 		kind = audit.EmailChangeRequested
+		// With another address, someone whom their company has shut out would keep the account.
+		if err := c.Tenant.CheckWayIn(p.User.Email, ""); err != nil {
+			return nil, "", err
+		}
 		if err := s.logins.ConfirmPresence(ctx, c, p, currentPassword); err != nil {
 			return nil, "", err
 		}
-		if err := s.countMail(c, notice.ConfirmNewEmail, pending); err != nil {
+		if err := s.CountMail(c, notice.ConfirmNewEmail, pending); err != nil {
 			return nil, "", err
 		}
 	}

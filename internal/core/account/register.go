@@ -8,8 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/google/uuid"
-
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/notice"
@@ -82,6 +80,9 @@ func (s *Service) register(ctx context.Context, c caller.Caller, d Details, setu
 		return nil, cmp.Or(s.countRegistration(c), error(refusal.RegistrationClosed))
 	}
 	u, err := s.newUser(c.Tenant, d)
+	if err == nil && opening != ForOperator {
+		err = c.Tenant.CheckWayIn(u.Email, "")
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -146,7 +147,7 @@ func (s *Service) concealTaken(ctx context.Context, tx *db.Tx, c caller.Caller, 
 			return cmp.Or(err, error(refusal.UsernameTaken))
 		}
 	}
-	if s.countMail(c, notice.AlreadyRegistered, u.Email) == nil {
+	if s.CountMail(c, notice.AlreadyRegistered, u.Email) == nil {
 		if err := s.post.Send(ctx, tx, c, notice.Notice{Kind: notice.AlreadyRegistered, To: u.Email}); err != nil {
 			return err
 		}
@@ -162,9 +163,9 @@ func (s *Service) newUser(t *tenant.Tenant, d Details) (*user.User, error) {
 	if err := cmp.Or(emailErr, usernameErr, nameErr, checkPassword(t.Policy.Password, "password", d.Password)); err != nil {
 		return nil, err
 	}
-	// Ids that rise with time keep users made in one millisecond in order.
-	id, err := uuid.NewV7()
-	return &user.User{ID: id.String(), Email: email, Username: username, Name: name, Roles: []string{user.RoleUser}, CreatedAt: s.now()}, err
+	u := user.New(email, s.now())
+	u.Username, u.Name = username, name
+	return u, nil
 }
 
 func (s *Service) isOperator(t *tenant.Tenant, setup Setup) bool {

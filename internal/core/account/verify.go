@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
@@ -43,7 +44,7 @@ func (s *Service) VerifyEmail(ctx context.Context, c caller.Caller, secret strin
 			event := audit.Event{Type: audit.EmailVerified, UserID: u.ID}
 			if found.Purpose == challenge.ChangeEmail {
 				event.Type = audit.EmailChanged
-				if err := s.moveAddress(ctx, tx, c, u, found.Email); err != nil {
+				if err := cmp.Or(c.Tenant.CheckWayIn(u.Email, ""), s.moveAddress(ctx, tx, c, u, found.Email)); err != nil {
 					return err
 				}
 			}

@@ -11,7 +11,9 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/authority"
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/connection"
 	"github.com/doorward-auth/doorward/internal/core/delivery"
+	"github.com/doorward-auth/doorward/internal/core/federation"
 	"github.com/doorward-auth/doorward/internal/core/hook"
 	"github.com/doorward-auth/doorward/internal/core/paging"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
@@ -25,6 +27,8 @@ type Service struct {
 	authorities *authority.Service
 	tenants     *tenant.Directory
 	accounts    *account.Service
+	connections *connection.Store
+	federation  *federation.Service
 	hooks       *hook.Service
 	deliveries  *delivery.Log
 	audit       *audit.Log
@@ -34,17 +38,22 @@ type Service struct {
 }
 
 // New returns a Service.
-func New(d *db.DB, authorities *authority.Service, tenants *tenant.Directory, accounts *account.Service, hooks *hook.Service,
-	deliveries *delivery.Log, log *audit.Log, now func() time.Time) *Service {
-	return &Service{db: d, authorities: authorities, tenants: tenants, accounts: accounts, hooks: hooks, deliveries: deliveries, audit: log, now: now}
+func New(d *db.DB, authorities *authority.Service, tenants *tenant.Directory, accounts *account.Service, connections *connection.Store,
+	providers *federation.Service, hooks *hook.Service, deliveries *delivery.Log, log *audit.Log, now func() time.Time) *Service {
+	return &Service{
+		db: d, authorities: authorities, tenants: tenants, accounts: accounts, connections: connections, federation: providers,
+		hooks: hooks, deliveries: deliveries, audit: log, now: now,
+	}
 }
 
 // Admin manages one tenant.
 type Admin struct {
 	*authority.Authority
 	// Users also has roles and invitations.
-	Users    *account.Admin
-	Webhooks *hook.Admin
+	Users       *account.Admin
+	Connections *connection.Admin
+	Trials      *federation.Trials
+	Webhooks    *hook.Admin
 
 	s *Service
 }
@@ -62,7 +71,7 @@ func (s *Service) Authorize(ctx context.Context, c caller.Caller, credentials au
 func (s *Service) AsOperator(t *tenant.Tenant) *Admin { return s.with(s.authorities.AsOperator(t)) }
 
 func (s *Service) with(a *authority.Authority) *Admin {
-	return &Admin{Authority: a, Users: s.accounts.For(a), Webhooks: s.hooks.For(a), s: s}
+	return &Admin{Authority: a, Users: s.accounts.For(a), Connections: s.connections.For(a), Trials: s.federation.For(a), Webhooks: s.hooks.For(a), s: s}
 }
 
 // Failures returns a page of the mails and webhook calls that have failed, newest first.

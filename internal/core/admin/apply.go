@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/connection"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
@@ -21,7 +23,8 @@ const MaxApplied = 500
 type Wish struct {
 	Slug string
 	tenant.Change
-	Roles []RoleWish
+	Roles       []RoleWish
+	Connections []connection.Change
 
 	// key is made ahead for a tenant that is not there yet.
 	key *keys.NewKey
@@ -37,15 +40,16 @@ type RoleWish struct {
 type Outcome struct {
 	Slug    string
 	Created bool
-	// Differences name a role as "roles.NAME".
+	// Differences name a role as "roles.NAME", and a connection's field as "connections.SLUG.FIELD".
 	Differences []tenant.Difference
 }
 
-// WishError is the refusal of one wish, or of one of its roles.
+// WishError is the refusal of one wish, or of a part of it.
 type WishError struct {
-	// Wish and Role are indexes. Role is -1 where no role is at fault.
-	Wish, Role int
-	Refusal    *refusal.Error
+	Wish int
+	// Part is empty, or such as "roles[2]".
+	Part    string
+	Refusal *refusal.Error
 }
 
 func (e *WishError) Error() string { return e.Refusal.Detail }
@@ -77,10 +81,14 @@ func (i *Installation) Apply(ctx context.Context, wishes []Wish, dryRun bool) (o
 func (i *Installation) withKeys(ctx context.Context, wishes []Wish) ([]Wish, error) {
 	wishes = slices.Clone(wishes)
 	for n, wish := range wishes {
-		_, err := i.a.s.tenants.BySlug(ctx, wish.Slug)
+		t, err := i.a.s.tenants.BySlug(ctx, wish.Slug)
 		if errors.Is(err, tenant.ErrNotFound) {
 			wishes[n].key = new(keys.NewKey)
 			*wishes[n].key, err = i.a.s.tenants.FirstKey()
+		}
+		wishes[n].Connections = slices.Clone(wish.Connections)
+		for c := range wish.Connections {
+			err = cmp.Or(err, i.a.s.connections.Prepare(t, &wishes[n].Connections[c]))
 		}
 		if err != nil {
 			return nil, err
@@ -92,29 +100,35 @@ func (i *Installation) withKeys(ctx context.Context, wishes []Wish) ([]Wish, err
 func (i *Installation) grantAll(ctx context.Context, tx *db.Tx, wishes []Wish) ([]Outcome, error) {
 	outcomes := make([]Outcome, len(wishes))
 	for n, wish := range wishes {
-		blame := func(role int, err error) error {
+		blame := func(part string, err error) error {
 			if r := refusal.From(err); r != nil {
-				return &WishError{Wish: n, Role: role, Refusal: r}
+				return &WishError{Wish: n, Part: part, Refusal: r}
 			}
 			return err
 		}
 		if slices.ContainsFunc(wishes[:n], func(w Wish) bool { return w.Slug == wish.Slug }) {
-			return nil, blame(-1, refusal.Invalid("slug", "is given twice"))
+			return nil, blame("", refusal.Invalid("slug", "is given twice"))
 		}
 		t, err := i.grant(ctx, tx, wish, &outcomes[n])
 		if err != nil {
-			return nil, blame(-1, err)
+			return nil, blame("", err)
 		}
 		had, err := user.Roles(ctx, tx, t)
 		if err != nil {
 			return nil, err
 		}
 		for r, role := range wish.Roles {
+			part := fmt.Sprintf("roles[%d]", r)
 			if slices.ContainsFunc(wish.Roles[:r], func(other RoleWish) bool { return other.Name == role.Name }) {
-				return nil, blame(r, refusal.Invalid("name", "is given twice"))
+				return nil, blame(part, refusal.Invalid("name", "is given twice"))
 			}
 			if err := i.grantRole(ctx, tx, t, role.among(had), &outcomes[n]); err != nil {
-				return nil, blame(r, err)
+				return nil, blame(part, err)
+			}
+		}
+		for c := range wish.Connections {
+			if err := i.grantConnection(ctx, tx, t, wish.Connections[:c+1], &outcomes[n]); err != nil {
+				return nil, blame(fmt.Sprintf("connections[%d]", c), err)
 			}
 		}
 	}
@@ -157,4 +171,21 @@ func (i *Installation) grantRole(ctx context.Context, tx *db.Tx, t *tenant.Tenan
 	}
 	o.Differences = append(o.Differences, d)
 	return i.a.RecordIn(ctx, tx, t, audit.Event{Type: audit.RoleSaved, Detail: role.Name})
+}
+
+// grantConnection grants the last of those wishes.
+func (i *Installation) grantConnection(ctx context.Context, tx *db.Tx, t *tenant.Tenant, wishes []connection.Change, o *Outcome) error {
+	earlier, wish := wishes[:len(wishes)-1], wishes[len(wishes)-1]
+	if slices.ContainsFunc(earlier, func(other connection.Change) bool { return other.Slug == wish.Slug }) {
+		return refusal.Invalid("slug", "is given twice")
+	}
+	_, changed, err := i.a.s.connections.Put(ctx, tx, t, wish)
+	if err != nil || len(changed) == 0 {
+		return err
+	}
+	for _, d := range changed {
+		d.Field = "connections." + wish.Slug + "." + d.Field
+		o.Differences = append(o.Differences, d)
+	}
+	return i.a.RecordIn(ctx, tx, t, connection.Event(wish.Slug, changed))
 }

@@ -94,7 +94,7 @@ func (i *Installation) change(ctx context.Context, action audit.Type, name strin
 		return i.a.Refused(ctx, action, "", err)
 	}
 	return i.a.Write(ctx, action, "", func(ctx context.Context, tx *db.Tx) error {
-		if t, err = i.a.s.lock(ctx, tx, t); err != nil {
+		if t, err = i.a.s.tenants.Relock(ctx, tx, t); err != nil {
 			return err
 		}
 		return fn(ctx, tx, t)

@@ -27,7 +27,7 @@ func (a *Admin) SetsReserved() bool { return a.Covers(authority.TenantsWrite) ==
 // Configure changes the tenant's own name, branding or policy: wholly, or not at all.
 func (a *Admin) Configure(ctx context.Context, c tenant.Change) (t *tenant.Tenant, err error) {
 	err = a.Write(ctx, audit.TenantChanged, "", func(ctx context.Context, tx *db.Tx) error {
-		if t, err = a.s.lock(ctx, tx, a.Tenant()); err == nil {
+		if t, err = a.s.tenants.Relock(ctx, tx, a.Tenant()); err == nil {
 			t, _, err = a.update(ctx, tx, t, c)
 		}
 		return err
@@ -38,7 +38,7 @@ func (a *Admin) Configure(ctx context.Context, c tenant.Change) (t *tenant.Tenan
 // Preview returns what Configure would do, or its refusal, and changes nothing.
 func (a *Admin) Preview(ctx context.Context, c tenant.Change) (t *tenant.Tenant, changed []tenant.Difference, err error) {
 	err = a.rehearse(ctx, func(ctx context.Context, tx *db.Tx) error {
-		if t, err = a.s.lock(ctx, tx, a.Tenant()); err == nil {
+		if t, err = a.s.tenants.Relock(ctx, tx, a.Tenant()); err == nil {
 			t, changed, err = a.update(ctx, tx, t, c)
 		}
 		return err
@@ -54,16 +54,6 @@ func (a *Admin) rehearse(ctx context.Context, change func(context.Context, *db.T
 		return nil
 	}
 	return err
-}
-
-// lock returns a tenant as the database has it.
-func (s *Service) lock(ctx context.Context, tx *db.Tx, t *tenant.Tenant) (*tenant.Tenant, error) {
-	locked, err := s.tenants.Lock(ctx, tx, t.Slug)
-	if err == nil && locked.ID != t.ID {
-		// It was deleted while the request waited, and another has its slug.
-		return nil, tenant.ErrNotFound
-	}
-	return locked, err
 }
 
 func (a *Admin) update(ctx context.Context, tx *db.Tx, t *tenant.Tenant, c tenant.Change) (*tenant.Tenant, []tenant.Difference, error) {
@@ -127,7 +117,7 @@ func (a *Admin) RotateSigningKey(ctx context.Context, atOnce bool) (added keys.S
 		return added, err
 	}
 	err = a.Write(ctx, audit.SigningKeyRotated, "", func(ctx context.Context, tx *db.Tx) error {
-		t, err := a.s.lock(ctx, tx, a.Tenant())
+		t, err := a.s.tenants.Relock(ctx, tx, a.Tenant())
 		if err = cmp.Or(err, a.GuardInstallation(ctx, tx)); err == nil {
 			t, err = a.s.tenants.AddSigningKey(ctx, tx, t, key, atOnce)
 		}

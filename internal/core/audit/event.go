@@ -98,6 +98,16 @@ const (
 	WebhookTested   Type = "webhook.tested"
 	DeliveryRetried Type = "delivery.retried"
 
+	IdentityLinked   Type = "identity.linked"
+	IdentityUnlinked Type = "identity.unlinked"
+	ProofRequested   Type = "identity.proof_requested"
+	RolesMapped      Type = "identity.roles_mapped"
+
+	ConnectionCreated Type = "connection.created"
+	ConnectionChanged Type = "connection.changed"
+	ConnectionDeleted Type = "connection.deleted"
+	ConnectionTested  Type = "connection.tested"
+
 	TrailRead     Type = "audit.read"
 	TrailExported Type = "audit.exported"
 	TrailVerified Type = "audit.verified"
@@ -115,7 +125,8 @@ func Types() []Type {
 		AdminDeletedUser, AdminResetMFA, AdminRefused, AdminErasedUser, AdminExportedUser, AdminEndedSessions, AdminRemovedFactor,
 		InvitationSent, InvitationRevoked, InvitationAccepted, RoleSaved, RoleDeleted, TenantCreated, TenantChanged, TenantDeleted,
 		SigningKeyRotated, MasterKeyRotated, APIKeyCreated, APIKeyRevoked, WebhookCreated, WebhookChanged, WebhookDeleted, WebhookTested,
-		DeliveryRetried, TrailRead, TrailExported, TrailVerified,
+		DeliveryRetried, IdentityLinked, IdentityUnlinked, ProofRequested, RolesMapped, ConnectionCreated, ConnectionChanged, ConnectionDeleted,
+		ConnectionTested, TrailRead, TrailExported, TrailVerified,
 	}
 }
 

@@ -14,14 +14,16 @@ const (
 	UsersRead  Scope = "users:read"
 	UsersWrite Scope = "users:write"
 	// AdminsWrite lets UsersWrite make and change administrators, who can do anything.
-	AdminsWrite   Scope = "admins:write"
-	SettingsRead  Scope = "settings:read"
-	SettingsWrite Scope = "settings:write"
-	WebhooksRead  Scope = "webhooks:read"
-	WebhooksWrite Scope = "webhooks:write"
-	AuditRead     Scope = "audit:read"
-	TenantsRead   Scope = "tenants:read"
-	TenantsWrite  Scope = "tenants:write"
+	AdminsWrite      Scope = "admins:write"
+	SettingsRead     Scope = "settings:read"
+	SettingsWrite    Scope = "settings:write"
+	WebhooksRead     Scope = "webhooks:read"
+	WebhooksWrite    Scope = "webhooks:write"
+	ConnectionsRead  Scope = "connections:read"
+	ConnectionsWrite Scope = "connections:write"
+	AuditRead        Scope = "audit:read"
+	TenantsRead      Scope = "tenants:read"
+	TenantsWrite     Scope = "tenants:write"
 
 	// People is what no key has: a key that made keys could outlast and outgrow itself.
 	People Scope = ""
@@ -29,7 +31,10 @@ const (
 
 // Scopes lists those that a key can have.
 func Scopes() []Scope {
-	return []Scope{UsersRead, UsersWrite, AdminsWrite, SettingsRead, SettingsWrite, WebhooksRead, WebhooksWrite, AuditRead, TenantsRead, TenantsWrite}
+	return []Scope{
+		UsersRead, UsersWrite, AdminsWrite, SettingsRead, SettingsWrite, WebhooksRead, WebhooksWrite, ConnectionsRead, ConnectionsWrite,
+		AuditRead, TenantsRead, TenantsWrite,
+	}
 }
 
 // OfInstallation reports whether only the default tenant's keys can have the scope.

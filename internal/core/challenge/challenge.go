@@ -29,6 +29,8 @@ const (
 	Disown        Purpose = "disown"
 	Captcha       Purpose = "captcha"
 
+	SAMLMessage Purpose = "saml_message"
+
 	MailedCode Purpose = "mailed_code"
 	TextedCode Purpose = "texted_code"
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/identity"
 	"github.com/doorward-auth/doorward/internal/core/lockout"
 	"github.com/doorward-auth/doorward/internal/core/notice"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
@@ -32,13 +33,15 @@ func Rename(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User, id, 
 func (s *Service) Remove(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, id string) error {
 	t := c.Tenant
 	f, others, err := pick(ctx, tx, t, u, id)
-	alone := func(f *Factor) bool { return f.Alone }
-	switch {
+	if err != nil {
+		return err
+	}
+	switch linked, err := identity.List(ctx, tx, t, u.ID); {
 	case err != nil:
 		return err
 	case len(others) == 0 && Required(t, u):
 		return refusal.LastFactor
-	case f.Alone && !u.HasPassword() && !t.Policy.EmailSignIn && !slices.ContainsFunc(others, alone):
+	case f.Alone && !HasWayIn(t, u, others, linked):
 		return refusal.LastWayIn
 	case len(others) == 0:
 		if err := RemoveAll(ctx, tx, t, u); err != nil {
@@ -46,6 +49,11 @@ func (s *Service) Remove(ctx context.Context, tx *db.Tx, c caller.Caller, u *use
 		}
 	}
 	return s.remove(ctx, tx, c, u, f)
+}
+
+// HasWayIn reports whether a user with those factors and linked accounts has a first step to take.
+func HasWayIn(t *tenant.Tenant, u *user.User, factors []*Factor, linked []*identity.Identity) bool {
+	return u.HasPassword() || t.Policy.EmailSignIn || identity.SignsIn(t, linked) || slices.ContainsFunc(factors, func(f *Factor) bool { return f.Alone })
 }
 
 func (s *Service) remove(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, f *Factor) error {

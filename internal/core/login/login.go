@@ -2,8 +2,8 @@
 // alone begins sessions, so no door can skip a step: limits, first step, account
 // state, risk, second step, session, audit.
 //
-// The first steps are in password.go, passkey.go and mail.go, and each ends in
-// proceed. The second steps are in step.go and approval.go, and each ends in advance.
+// The first steps are in password.go, passkey.go, mail.go and upstream.go, and each ends
+// in proceed. The second steps are in step.go and approval.go, and each ends in advance.
 package login
 
 import (
@@ -29,10 +29,11 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/password"
 )
 
-// The values of the amr claim. All but amrMail are from RFC 8176.
+// The values of the amr claim. All but amrMail and amrProvider are from RFC 8176.
 const (
 	amrPassword = "pwd"
 	amrMail     = "email"
+	amrProvider = "fed"
 	amrKey      = "pop"
 	amrPerson   = "user"
 	amrMFA      = "mfa"
@@ -115,7 +116,7 @@ type firstStep struct {
 // proceed takes a locked user who has passed a first step as far as they can go.
 func (s *Service) proceed(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, first firstStep) (Result, error) {
 	t := c.Tenant
-	if err := u.CanSignIn(t); err != nil {
+	if err := cmp.Or(t.CheckWayIn(u.Email, first.options.Upstream.Connection), u.CanSignIn(t)); err != nil {
 		return Result{}, err
 	}
 	if disabled, err := s.disableIfUnused(ctx, tx, c, u); err != nil || disabled {
@@ -212,6 +213,9 @@ func (s *Service) alert(ctx context.Context, tx *db.Tx, c caller.Caller, u *user
 
 func (a *attempt) describe() string {
 	description := "amr: " + strings.Join(a.amr, ", ")
+	if via := a.options.Upstream.Connection; via != "" {
+		description += "; connection: " + via
+	}
 	if a.trusted {
 		description += "; trusted device"
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/challenge"
 	"github.com/doorward-auth/doorward/internal/core/factor"
+	"github.com/doorward-auth/doorward/internal/core/identity"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
@@ -52,7 +53,7 @@ func (s *Service) WithMail(ctx context.Context, c caller.Caller, secret string, 
 
 // ProveAddress marks a locked user's address as verified, for someone who has read
 // its mail but may not be who registered it. If nobody had vouched for the address,
-// the password, factors and sessions from before may be a squatter's, and all go.
+// the password, factors, linked accounts and sessions from before may be a squatter's, and all go.
 func (s *Service) ProveAddress(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
 	if u.EmailVerified {
 		return nil
@@ -61,7 +62,7 @@ func (s *Service) ProveAddress(ctx context.Context, tx *db.Tx, t *tenant.Tenant,
 		if err := u.DropPassword(ctx, tx, t); err != nil {
 			return err
 		}
-		if err := factor.RemoveAll(ctx, tx, t, u); err != nil {
+		if err := cmp.Or(factor.RemoveAll(ctx, tx, t, u), identity.RemoveAll(ctx, tx, t, u.ID)); err != nil {
 			return err
 		}
 		if err := s.sessions.EndAll(ctx, tx, t, u.ID, ""); err != nil {

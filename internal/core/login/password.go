@@ -40,7 +40,8 @@ type Request struct {
 // WithPassword begins a sign-in. Until the password has proved right, neither the
 // answer nor the time it takes says whether the account exists.
 func (s *Service) WithPassword(ctx context.Context, c caller.Caller, r Request) (Result, error) {
-	if err := r.validate(); err != nil {
+	// Whether a domain has another way in says nothing of any account.
+	if err := cmp.Or(r.validate(), c.Tenant.CheckWayIn(user.Normalize(r.Login), "")); err != nil {
 		return Result{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.LoginFailed}, err)
 	}
 	attempt, err := s.identify(ctx, c, r)

@@ -3,7 +3,6 @@ package login
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -48,10 +47,7 @@ func (s *Service) ask(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.U
 	if a.challengeID == "" {
 		a.challengeID = uuid.NewString()
 		if c.Door == caller.Pages {
-			// One value serves all of a browser's tabs, so that none undoes another.
-			if step.Browser = client.Browser; malformed(step.Browser) {
-				step.Browser = rand.Text()
-			}
+			step.Browser = client.BrowserID()
 			a.browserHash = browserHash(c.Tenant, step.Browser)
 		}
 	}
@@ -82,7 +78,7 @@ func (s *Service) load(ctx context.Context, r db.Reader, t *tenant.Tenant, ref R
 		return w, refusal.InvalidChallenge
 	}
 	if err == nil {
-		err = w.user.CanSignIn(t)
+		err = cmp.Or(w.user.CanSignIn(t), t.CheckWayIn(w.user.Email, w.options.Upstream.Connection))
 	}
 	if err == nil {
 		w.step, err = owed(ctx, r, t, w.user, w.attempt)

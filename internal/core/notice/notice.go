@@ -8,9 +8,8 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/doorward-auth/doorward/internal/core/delivery"
-
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/delivery"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/db"
@@ -50,6 +49,10 @@ const (
 	PushDenied           Kind = "push_denied"
 	MFAReset             Kind = "mfa_reset"
 
+	LinkCode         Kind = "link_code"
+	IdentityLinked   Kind = "identity_linked"
+	IdentityUnlinked Kind = "identity_unlinked"
+
 	Invitation    Kind = "invitation"
 	SecurityAlert Kind = "security_alert"
 )
@@ -72,6 +75,8 @@ type Notice struct {
 	Expires time.Time `json:"expires,omitzero"`
 	// Method is that of a factor.
 	Method string `json:"method,omitempty"`
+	// Provider is the name of a connection.
+	Provider string `json:"provider,omitempty"`
 	// Device, Place and Signals describe an unusual sign-in, in Doorward's own words.
 	Device  string   `json:"device,omitempty"`
 	Place   string   `json:"place,omitempty"`

@@ -83,7 +83,7 @@ func (w *Writer) compose(t *tenant.Tenant, n Notice) (letter, error) {
 	var method string
 	say := func(id string) string {
 		message, getErr := w.catalogue.Get("mail."+id, "Tenant", t.Name, "To", n.To, "Email", n.Email, "Span", span,
-			"Method", method, "Device", n.Device, "Place", n.Place, "Page", page, "IP", n.IP, "Time", n.Time.UTC().Format("2 January 2006, 15:04 MST"))
+			"Method", method, "Provider", n.Provider, "Device", n.Device, "Place", n.Place, "Page", page, "IP", n.IP, "Time", n.Time.UTC().Format("2 January 2006, 15:04 MST"))
 		err = errors.Join(err, getErr)
 		return message
 	}
@@ -142,7 +142,7 @@ func (k Kind) page() string {
 		return "/not-me"
 	case EmailChangeRequested, PasswordChanged, AlreadyRegistered, AccountLocked, WrongCodes, CodesLocked, PushDenied:
 		return "/forgot-password"
-	case TokenReplayed, FactorAdded, FactorRemoved, RecoveryCodesRenewed, RecoveryCodeUsed, MFAReset:
+	case TokenReplayed, FactorAdded, FactorRemoved, RecoveryCodesRenewed, RecoveryCodeUsed, MFAReset, IdentityLinked, IdentityUnlinked:
 		return "/account"
 	default:
 		return ""

@@ -10,6 +10,7 @@ var (
 	LinkExpired       = &Error{Class: BadInput, Code: "token_expired", Detail: "This link or code has expired. Ask for a new one."}
 	LinkUsed          = &Error{Class: BadInput, Code: "token_used", Detail: "This link or code has been used already."}
 	NoEnrolment       = &Error{Class: BadInput, Code: "no_enrollment", Detail: "No enrolment is waiting to be confirmed here, or it has expired. Start it again."}
+	UpstreamFailed    = &Error{Class: BadInput, Code: "upstream_failed", Detail: "The other provider refused the sign-in, or its answer was not believed."}
 	CountryNotAllowed = &Error{Class: BadInput, Code: "country_not_allowed", Detail: "Text messages are not sent to that country.", Field: "phone"}
 
 	InvalidCredentials = &Error{Class: NotSignedIn, Code: "invalid_credentials", Detail: "Invalid email or password."}
@@ -35,43 +36,47 @@ var (
 	InsufficientScope  = &Error{Class: NotAllowed, Code: "insufficient_scope", Detail: "The API key lacks the scope for this."}
 	TenantSuspended    = &Error{Class: NotAllowed, Code: "tenant_suspended", Detail: "This tenant is suspended."}
 	CrossOrigin        = &Error{Class: NotAllowed, Code: "cross_origin", Detail: "The request came from a web page whose origin is not in CORS_ORIGINS."}
+	SSORequired        = &Error{Class: NotAllowed, Code: "sso_required", Detail: "Addresses of this domain sign in only through the connection that `connection` names."}
 	MethodUnavailable  = &Error{Class: NotAllowed, Code: "method_unavailable", Detail: "That way to sign in is not set up for this user, or on this server."}
 
 	NotFound         = &Error{Class: Missing, Code: "not_found", Detail: "There is no such route or tenant, or the tenant has nothing with that id."}
 	MethodNotAllowed = &Error{Class: WrongMethod, Code: "method_not_allowed", Detail: "This route does not take that method."}
 	RequestTimeout   = &Error{Class: TooSlow, Code: "request_timeout", Detail: "The request body did not arrive in time."}
 
-	EmailTaken     = &Error{Class: Conflicting, Code: "email_taken", Detail: "An account with this email address exists already.", Field: "email"}
-	UsernameTaken  = &Error{Class: Conflicting, Code: "username_taken", Detail: "This username is taken.", Field: "username"}
-	SlugTaken      = &Error{Class: Conflicting, Code: "slug_taken", Detail: "A tenant has this slug already.", Field: "slug"}
-	HostTaken      = &Error{Class: Conflicting, Code: "host_taken", Detail: "A tenant has this host name already.", Field: "host"}
-	RoleInUse      = &Error{Class: Conflicting, Code: "role_in_use", Detail: "Users have this role. Take it from them first."}
-	TooManyItems   = &Error{Class: Conflicting, Code: "too_many_items", Detail: "The tenant has as many roles, webhooks or keys as it can have. Remove one first."}
-	LastAdmin      = &Error{Class: Conflicting, Code: "last_admin", Detail: "This is the last administrator. Make another one first."}
-	LastFactor     = &Error{Class: Conflicting, Code: "last_factor", Detail: "This account must have a second factor. Add another first."}
-	LastWayIn      = &Error{Class: Conflicting, Code: "last_sign_in_method", Detail: "This is the only way to sign in. Set a password or add another passkey first."}
-	TooManyFactors = &Error{Class: Conflicting, Code: "too_many_factors", Detail: "An account can have 20 factors, 5 of them push devices. Remove one first."}
+	EmailTaken        = &Error{Class: Conflicting, Code: "email_taken", Detail: "An account with this email address exists already.", Field: "email"}
+	UsernameTaken     = &Error{Class: Conflicting, Code: "username_taken", Detail: "This username is taken.", Field: "username"}
+	SlugTaken         = &Error{Class: Conflicting, Code: "slug_taken", Detail: "A tenant, or a connection of this one, has this slug already.", Field: "slug"}
+	HostTaken         = &Error{Class: Conflicting, Code: "host_taken", Detail: "A tenant has this host name already.", Field: "host"}
+	RoleInUse         = &Error{Class: Conflicting, Code: "role_in_use", Detail: "Users have this role. Take it from them first."}
+	TooManyItems      = &Error{Class: Conflicting, Code: "too_many_items", Detail: "The tenant has as many roles, webhooks, connections or keys as it can have. Remove one first."}
+	LastAdmin         = &Error{Class: Conflicting, Code: "last_admin", Detail: "This is the last administrator. Make another one first."}
+	LastFactor        = &Error{Class: Conflicting, Code: "last_factor", Detail: "This account must have a second factor. Add another first."}
+	LastWayIn         = &Error{Class: Conflicting, Code: "last_sign_in_method", Detail: "This is the only way to sign in. Set a password or add another passkey first."}
+	IdentityTaken     = &Error{Class: Conflicting, Code: "identity_taken", Detail: "That account at the other provider is linked to another account here."}
+	TooManyIdentities = &Error{Class: Conflicting, Code: "too_many_identities", Detail: "An account can have 20 linked accounts. Remove one first."}
+	TooManyFactors    = &Error{Class: Conflicting, Code: "too_many_factors", Detail: "An account can have 20 factors, 5 of them push devices. Remove one first."}
 
 	BodyTooLarge  = &Error{Class: TooBig, Code: "body_too_large", Detail: "The request body is larger than 1 MiB."}
 	AccountLocked = &Error{Class: LockedOut, Code: "account_locked", Detail: "Too many failed attempts. Wait for the lock to end, or reset the password."}
 	CodesLocked   = &Error{Class: LockedOut, Code: "mfa_locked", Detail: "Too many wrong codes. Wait for the lock to end, or use a recovery code, a passkey or push approval."}
 	RateLimited   = &Error{Class: TooMany, Code: "rate_limited", Detail: "Too many attempts. Try again later."}
 
-	Internal    = &Error{Class: Broken, Code: "internal_error", Detail: "Something went wrong on the server."}
-	Busy        = &Error{Class: TryLater, Code: "server_busy", Detail: "The server is checking too many passwords. Try again shortly."}
-	Unavailable = &Error{Class: TryLater, Code: "unavailable", Detail: "The server cannot reach its database. Try again shortly."}
+	Internal     = &Error{Class: Broken, Code: "internal_error", Detail: "Something went wrong on the server."}
+	Busy         = &Error{Class: TryLater, Code: "server_busy", Detail: "The server is checking too many passwords. Try again shortly."}
+	UpstreamDown = &Error{Class: TryLater, Code: "upstream_unavailable", Detail: "The other provider cannot be reached. Try again shortly."}
+	Unavailable  = &Error{Class: TryLater, Code: "unavailable", Detail: "The server cannot reach its database. Try again shortly."}
 )
 
 // Catalogue lists every refusal, for the reference page.
 func Catalogue() []*Error {
 	return []*Error{
-		InvalidInput, MalformedBody, WeakPassword, PasswordReused, InvalidLink, LinkExpired, LinkUsed, NoEnrolment, CountryNotAllowed,
+		InvalidInput, MalformedBody, WeakPassword, PasswordReused, InvalidLink, LinkExpired, LinkUsed, NoEnrolment, UpstreamFailed, CountryNotAllowed,
 		InvalidCredentials, Unauthenticated, InvalidToken, TokenReused,
 		InvalidChallenge, InvalidCode, InvalidPasskey, InvalidProof, WrongNumber, PushDenied,
 		CaptchaRequired, EmailNotVerified, AccountDisabled, RegistrationClosed, SetupRequired,
-		WrongPassword, Reauthenticate, Forbidden, AdminScopeRequired, InsufficientScope, TenantSuspended, CrossOrigin, MethodUnavailable,
+		WrongPassword, Reauthenticate, Forbidden, AdminScopeRequired, InsufficientScope, TenantSuspended, CrossOrigin, SSORequired, MethodUnavailable,
 		NotFound, MethodNotAllowed, RequestTimeout, EmailTaken, UsernameTaken, SlugTaken, HostTaken, RoleInUse, TooManyItems,
-		LastAdmin, LastFactor, LastWayIn, TooManyFactors,
-		BodyTooLarge, AccountLocked, CodesLocked, RateLimited, Internal, Busy, Unavailable,
+		LastAdmin, LastFactor, LastWayIn, IdentityTaken, TooManyIdentities, TooManyFactors,
+		BodyTooLarge, AccountLocked, CodesLocked, RateLimited, Internal, Busy, UpstreamDown, Unavailable,
 	}
 }

@@ -40,6 +40,8 @@ type Error struct {
 	Field string
 	// Unmet lists the password rules that were not met.
 	Unmet []string
+	// Connection is the slug of the one by which to sign in instead.
+	Connection string
 	// CaptchaRequired says that the next sign-in needs a CAPTCHA solution.
 	CaptchaRequired bool
 	LockedUntil     time.Time

@@ -35,6 +35,8 @@ type Principal struct {
 	SignedInAt time.Time
 	// Methods are those of the amr claim.
 	Methods []string
+	// Upstream has its Connection and Session.
+	Upstream Upstream
 	// Wide says that no application can have come by this credential in the ordinary way:
 	// it is from a sign-in with the admin scope, or a cookie that Doorward's own pages sent.
 	Wide bool
@@ -83,7 +85,7 @@ func (s *Service) Confirm(ctx context.Context, t *tenant.Tenant, c Credential) (
 	// The next use makes up for a failure.
 	_ = u.NoteUse(ctx, s.db, t, s.now())
 	wide := sess.scope == user.RoleAdmin || c.AccessToken == "" && !c.Foreign
-	return Principal{User: u, SessionID: sess.id, SignedInAt: sess.createdAt, Methods: sess.methods, Wide: wide}, nil
+	return Principal{User: u, SessionID: sess.id, SignedInAt: sess.createdAt, Methods: sess.methods, Upstream: sess.upstream, Wide: wide}, nil
 }
 
 // Hold locks a principal's user for tx and returns them afresh, if the session

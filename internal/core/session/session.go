@@ -54,9 +54,11 @@ type Options struct {
 	Cookie   bool
 	Remember bool
 	Scope    string
+	Upstream Upstream
 }
 
-// Grant is a new session with its credentials: Tokens or Cookie, never both.
+// Grant is a new session with its credentials: Tokens or Cookie. One that came by a
+// connection has both, since an application has no other way to its tokens.
 type Grant struct {
 	SessionID string
 	Tokens    Tokens
@@ -77,17 +79,20 @@ type Tokens struct {
 func (s *Service) Begin(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, methods []string, o Options) (Grant, error) {
 	t, now := c.Tenant, s.now()
 	sess := &session{
-		id: uuid.NewString(), userID: u.ID, remember: o.Remember, scope: o.Scope, methods: methods,
+		id: uuid.NewString(), userID: u.ID, remember: o.Remember, scope: o.Scope, upstream: o.Upstream, methods: methods,
 		ip: c.Address(), userAgent: c.UserAgent, version: 1,
 		createdAt: now, lastActive: now, endsAt: now.Add(t.Policy.Session.MaxLifetime),
 	}
 	grant := Grant{SessionID: sess.id}
+	var hash []byte
 	if o.Cookie {
 		grant.Cookie, sess.expiresAt = keys.NewToken(), sess.endsAt
 		if o.Remember {
 			grant.CookieLifetime = t.Policy.Session.MaxLifetime
 		}
-		return grant, sess.insert(ctx, tx, t, cookieHash(t, grant.Cookie))
+		if hash = cookieHash(t, grant.Cookie); o.Upstream.Connection == "" {
+			return grant, sess.insert(ctx, tx, t, hash)
+		}
 	}
 
 	f := newFamily(t, sess, now)
@@ -95,7 +100,7 @@ func (s *Service) Begin(ctx context.Context, tx *db.Tx, c caller.Caller, u *user
 	if grant.Tokens, err = issue(c, u, sess, f, now); err != nil {
 		return Grant{}, err
 	}
-	if err := sess.insert(ctx, tx, t, nil); err != nil {
+	if err := sess.insert(ctx, tx, t, hash); err != nil {
 		return Grant{}, err
 	}
 	return grant, f.insert(ctx, tx, t, sess)
@@ -112,6 +117,7 @@ type session struct {
 	id, userID    string
 	remember      bool
 	scope         string
+	upstream      Upstream
 	methods       []string
 	ip, userAgent string
 	version       int64
@@ -120,14 +126,15 @@ type session struct {
 }
 
 const selectSessions = `
-	SELECT id, user_id, remember, scope, amr, ip, user_agent, version, created_at, last_active, access_until, expires_at, ends_at
+	SELECT id, user_id, remember, scope, amr, ip, user_agent, version, created_at, last_active, access_until, expires_at, ends_at,
+		connection, upstream_session
 	FROM sessions`
 
 func scanSession(row db.Row) (*session, error) {
 	var s session
 	var methods string
 	err := row.Scan(&s.id, &s.userID, &s.remember, &s.scope, &methods, &s.ip, &s.userAgent, &s.version,
-		&s.createdAt, &s.lastActive, &s.accessUntil, &s.expiresAt, &s.endsAt)
+		&s.createdAt, &s.lastActive, &s.accessUntil, &s.expiresAt, &s.endsAt, &s.upstream.Connection, &s.upstream.Session)
 	if errors.Is(err, db.ErrNoRows) {
 		return nil, refusal.InvalidToken
 	}
@@ -142,10 +149,10 @@ func findSession(ctx context.Context, r db.Reader, t *tenant.Tenant, id Identity
 func (s *session) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, cookieHash []byte) error {
 	return tx.Exec(ctx, `
 		INSERT INTO sessions (id, tenant_id, user_id, cookie_hash, remember, scope, amr, ip, user_agent, version,
-			created_at, last_active, access_until, expires_at, ends_at)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)`,
+			created_at, last_active, access_until, expires_at, ends_at, connection, upstream_name, upstream_index, upstream_session)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19)`,
 		s.id, t.ID, s.userID, cookieHash, s.remember, s.scope, strings.Join(s.methods, " "), s.ip, s.userAgent, s.version,
-		s.createdAt, s.lastActive, s.accessUntil, s.expiresAt, s.endsAt)
+		s.createdAt, s.lastActive, s.accessUntil, s.expiresAt, s.endsAt, s.upstream.Connection, s.upstream.Name, s.upstream.Index, s.upstream.Session)
 }
 
 // idleLimit returns how long the session may go unused, or zero for any time.

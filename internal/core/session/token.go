@@ -78,7 +78,10 @@ func issue(c caller.Caller, u *user.User, sess *session, f *family, now time.Tim
 	issued := now.Truncate(time.Second)
 	expires := earliest(issued.Add(lifetime), sess.endsAt).Truncate(time.Second)
 	sess.accessUntil = latest(sess.accessUntil, expires)
-	sess.expiresAt = latest(sess.accessUntil, f.expiresAt)
+	// The cookie of a session that has both outlasts its tokens.
+	if sess.upstream.Connection == "" {
+		sess.expiresAt = latest(sess.accessUntil, f.expiresAt)
+	}
 
 	key := t.Keys.Signer(now)
 	if t.Shared != nil {

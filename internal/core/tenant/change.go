@@ -49,7 +49,8 @@ func (d Difference) String() string {
 	return fmt.Sprintf("%s: %s -> %s", d.Field, cmp.Or(d.From, "(unset)"), cmp.Or(d.To, "(unset)"))
 }
 
-func checkSlug(slug string) error {
+// CheckSlug refuses what cannot name a tenant or a connection in a path.
+func CheckSlug(slug string) error {
 	if len(slug) > MaxSlug || !slugForm.MatchString(slug) {
 		return refusal.Invalid("slug", "must be 1 to %d small letters, digits and inner hyphens, such as acme-eu", MaxSlug)
 	}

@@ -98,7 +98,7 @@ func (d *Directory) BySlug(ctx context.Context, slug string) (*Tenant, error) {
 	switch {
 	case slug == DefaultSlug:
 		return d.Default(ctx), nil
-	case checkSlug(slug) != nil:
+	case CheckSlug(slug) != nil:
 		return nil, ErrNotFound
 	}
 	return d.find(ctx, lookup{"slug", slug})
@@ -164,12 +164,12 @@ func (d *Directory) announce(ctx context.Context, tx *db.Tx, subject revocation.
 	d.changes.Append(ctx, tx, []revocation.Entry{{Subject: subject, MinVersion: version, Until: d.now().Add(cacheFor)}})
 }
 
-const selectTenants = `SELECT id, slug, name, host, suspended, color, logo_hash, mail_from, policy, watched, version, created_at FROM tenants`
+const selectTenants = `SELECT id, slug, name, host, suspended, color, logo_hash, mail_from, policy, watched, connections, version, created_at FROM tenants`
 
 // scan reads a tenant, but for its keys.
 func (d *Directory) scan(row db.Row) (*Tenant, error) {
-	t, policy := &Tenant{readAt: d.now()}, ""
-	err := row.Scan(&t.ID, &t.Slug, &t.Name, &t.Host, &t.Suspended, &t.Color, &t.LogoHash, &t.MailFrom, &policy, &t.Watched, &t.version, &t.CreatedAt)
+	t, policy, connections := &Tenant{readAt: d.now()}, "", ""
+	err := row.Scan(&t.ID, &t.Slug, &t.Name, &t.Host, &t.Suspended, &t.Color, &t.LogoHash, &t.MailFrom, &policy, &t.Watched, &connections, &t.version, &t.CreatedAt)
 	if errors.Is(err, db.ErrNoRows) {
 		return nil, ErrNotFound
 	}
@@ -178,6 +178,9 @@ func (d *Directory) scan(row db.Row) (*Tenant, error) {
 	}
 	if err := json.Unmarshal([]byte(policy), &t.Overrides); err != nil {
 		return nil, fmt.Errorf("the policy of tenant %s: %w", t.Slug, err)
+	}
+	if err := d.readConnections(t, connections); err != nil {
+		return nil, fmt.Errorf("the connections of tenant %s: %w", t.Slug, err)
 	}
 	// A rule that a new PUBLIC_URL has made wrong is left out, or nobody could get in to mend it.
 	_ = d.derive(t)

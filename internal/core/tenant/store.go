@@ -22,10 +22,20 @@ const maxSigningKeys = 10
 // Lock returns a tenant as the database has it, and keeps all tenants from other
 // changes until tx ends. The methods that take a transaction want such a tenant.
 func (d *Directory) Lock(ctx context.Context, tx *db.Tx, slug string) (*Tenant, error) {
-	if err := cmp.Or(checkSlug(slug), tx.Lock(ctx, "tenants")); err != nil {
+	if err := cmp.Or(CheckSlug(slug), tx.Lock(ctx, "tenants")); err != nil {
 		return nil, err
 	}
 	return d.read(ctx, tx, lookup{"slug", slug})
+}
+
+// Relock is Lock for a tenant that was found earlier.
+func (d *Directory) Relock(ctx context.Context, tx *db.Tx, t *Tenant) (*Tenant, error) {
+	locked, err := d.Lock(ctx, tx, t.Slug)
+	if err == nil && locked.ID != t.ID {
+		// It was deleted while the request waited, and another has its slug.
+		return nil, ErrNotFound
+	}
+	return locked, err
 }
 
 // FirstKey makes a signing key for Create. That can be slow, so call it before the transaction.

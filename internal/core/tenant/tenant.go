@@ -37,7 +37,8 @@ type Tenant struct {
 	// Shared signs access tokens in place of Keys, if the operator asked for that.
 	Shared *keys.SigningKey
 	// Watched says that the tenant has webhooks.
-	Watched bool
+	Watched     bool
+	Connections []Connection
 
 	version int64
 	readAt  time.Time

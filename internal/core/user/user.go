@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/db"
@@ -47,6 +49,12 @@ type User struct {
 	LastLoginIP string
 
 	sealedPassword []byte
+}
+
+// New returns a user with nothing but a parsed address, who is yet to be inserted.
+func New(email string, now time.Time) *User {
+	// Ids that rise with time keep users made in one millisecond in order.
+	return &User{ID: uuid.Must(uuid.NewV7()).String(), Email: email, Username: email, Roles: []string{RoleUser}, CreatedAt: now}
 }
 
 // IsAdmin reports whether the user administers their tenant.

@@ -45,6 +45,7 @@ type Config struct {
 	Twilio Twilio
 	// SMSWebhook takes text messages in Twilio's place, and PushWebhook wakes native apps.
 	SMSWebhook, PushWebhook Webhook
+	Social                  Social
 	// GeoIPFile is a database of places in MaxMind's format.
 	GeoIPFile string
 

@@ -94,6 +94,7 @@ func (d *draft) checkCombinations() {
 		d.refuse("PUBLIC_URL", errors.New("must be https when TLS_CERT_FILE is set"))
 	}
 	d.checkProviders()
+	d.checkSocial()
 	d.checkRPID()
 }
 

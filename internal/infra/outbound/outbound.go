@@ -13,6 +13,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"time"
 )
@@ -55,6 +56,17 @@ func newClient(dialer *net.Dialer, proxy func(*http.Request) (*url.URL, error)) 
 			ForceAttemptHTTP2:      true,
 		}},
 	}
+}
+
+// CheckSecure is Guarded.CheckURL for an address that a service of the operator's has named.
+func CheckSecure(text string) error {
+	if u, err := url.Parse(text); err == nil && u.Hostname() != "" {
+		addr, _ := netip.ParseAddr(u.Hostname())
+		if u.Scheme == "https" || u.Scheme == "http" && (addr.IsLoopback() || u.Hostname() == "localhost") {
+			return nil
+		}
+	}
+	return errors.New("must be an https URL")
 }
 
 // WithoutURL returns the cause of a failed call. A client's errors quote the

@@ -40,7 +40,7 @@ const (
 	Unstated Assurance = iota
 	Unverified
 	// Doubtful is for an address that the provider gives and will not answer for: it was
-	// verified once but is another's to give away, or a directory's administrator typed it.
+	// verified once, but is another's to give away.
 	Doubtful
 	Verified
 )

@@ -11,9 +11,8 @@ import (
 	"reflect"
 	"time"
 
-	"github.com/doorward-auth/doorward/internal/core/admin"
-
 	"github.com/doorward-auth/doorward/internal/core/account"
+	"github.com/doorward-auth/doorward/internal/core/admin"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
@@ -44,12 +43,14 @@ func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, 
 	a.mountSteps()
 	a.mountMe()
 	a.mountFactors()
+	a.mountIdentities()
 	a.mountUsers()
 	a.mountUserDevices()
 	a.mountInvitations()
 	a.mountRoles()
 	a.mountTenants()
 	a.mountKeys()
+	a.mountConnections()
 	a.mountWebhooks()
 	a.mountAudit()
 	a.mountStatus(ready, now)

@@ -20,6 +20,7 @@ type problem struct {
 
 	Field           string    `json:"field,omitempty" doc:"The input at fault."`
 	Unmet           []string  `json:"unmet,omitempty" doc:"With weak_password, the rules that were not met: length, uppercase, lowercase, number, special, uncommon."`
+	Connection      string    `json:"connection,omitempty" doc:"With sso_required, the slug for GET /auth/oauth/{slug}."`
 	CaptchaRequired bool      `json:"captchaRequired,omitempty" doc:"The next sign-in needs a CAPTCHA solution."`
 	LockedUntil     time.Time `json:"lockedUntil,omitzero" doc:"With account_locked and mfa_locked."`
 }
@@ -33,6 +34,6 @@ func writeProblem(c *wire.Call, r *refusal.Error) {
 	// A problem always encodes.
 	_ = c.WriteJSON(status, problem{
 		Type: "about:blank", Title: http.StatusText(status), Status: status, Detail: r.Detail, Code: r.Code,
-		Field: r.Field, Unmet: r.Unmet, CaptchaRequired: r.CaptchaRequired, LockedUntil: wire.Time(r.LockedUntil),
+		Field: r.Field, Unmet: r.Unmet, Connection: r.Connection, CaptchaRequired: r.CaptchaRequired, LockedUntil: wire.Time(r.LockedUntil),
 	})
 }

@@ -21,7 +21,7 @@ func (a *api) mountSignIn() {
 		summary: "Sign in with a password.",
 		refusals: []*refusal.Error{
 			refusal.InvalidCredentials, refusal.CaptchaRequired, refusal.EmailNotVerified, refusal.AccountDisabled,
-			refusal.AccountLocked, refusal.RateLimited, refusal.Busy,
+			refusal.SSORequired, refusal.AccountLocked, refusal.RateLimited, refusal.Busy,
 		},
 	}, anyone, a.login)
 	handle(a, route{

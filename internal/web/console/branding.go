@@ -35,7 +35,7 @@ func showBranding(v *visit) error {
 	fields := []field{
 		v.nameField(t),
 		{Kind: line, Name: "color", Label: v.say("console.branding.color"), Hint: v.say("console.branding.color_hint"), Value: t.Color, Placeholder: "#4f46e5", Optional: true},
-		{Kind: upload, Name: "logo", Label: v.say("console.branding.logo"), Hint: v.say("console.branding.logo_hint"), Optional: true},
+		{Kind: upload, Accept: "image/png,image/jpeg", Name: "logo", Label: v.say("console.branding.logo"), Hint: v.say("console.branding.logo_hint"), Optional: true},
 	}
 	page, color, logo := brandingPage{Name: t.Name, MaxLogo: tenant.MaxLogoBytes}, t.Color, ""
 	if t.LogoHash != "" {

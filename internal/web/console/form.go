@@ -42,7 +42,7 @@ type form struct {
 type field struct {
 	Kind                     kind
 	Name, Label, Hint, Value string
-	Placeholder              string
+	Placeholder, Accept      string
 	Options                  []option
 	// Values are the options that are set among ticks.
 	Values             []string

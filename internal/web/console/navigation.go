@@ -1,8 +1,6 @@
 package console
 
-import (
-	"github.com/doorward-auth/doorward/internal/core/admin"
-)
+import "github.com/doorward-auth/doorward/internal/core/admin"
 
 // screen is one entry of the navigation, with the routes behind it.
 type screen struct {
@@ -22,6 +20,7 @@ func screens() []screen {
 		{people, "console.roles.title", "tag", rolesRoute, mountRoles, nil},
 		{settings, "console.policy.title", "shield", policyRoute, mountPolicy, nil},
 		{settings, "console.branding.title", "drop", brandingRoute, mountBranding, nil},
+		{settings, "console.connections.title", "link", connectionsRoute, mountConnections, nil},
 		{settings, "console.webhooks.title", "bolt", webhooksRoute, mountWebhooks, nil},
 		{settings, "console.keys.title", "key", keysRoute, mountKeys, nil},
 		{monitoring, "console.audit.title", "list", auditRoute, mountAudit, nil},

@@ -6,9 +6,11 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/identity"
 	"github.com/doorward-auth/doorward/internal/core/paging"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/web/look"
 )
 
 const (
@@ -34,6 +36,7 @@ func mountUser(r routes) {
 	r.confirmed(at+"/sessions/{sessionId}/end", aboutUser(askToEndSession))
 	r.confirmed(at+"/factors/reset", aboutUser(askToResetFactors))
 	r.confirmed(at+"/factors/{factorId}/remove", aboutUser(askToRemoveFactor))
+	r.confirmed(at+"/identities/{identityId}/unlink", aboutUser(askToUnlink))
 	r.confirmed(at+"/delete", aboutUser(askToDeleteUser))
 	r.confirmed(at+"/erase", askToErase)
 }
@@ -46,9 +49,24 @@ type userPage struct {
 	// Self says that this is the administrator, whose own credentials are changed on the account page.
 	Self                     bool
 	Profile, Roles, Password form
+	Linked                   []linkedAccount
 	Devices                  []session.Device
 	Pager                    pager
 	History                  []event
+}
+
+type linkedAccount struct {
+	*identity.Identity
+	Name, Icon string
+}
+
+func (v *visit) linkedAccounts(u *user.User) (linked []linkedAccount, err error) {
+	all, err := v.by.Users.Identities(v.Context(), u.ID)
+	for _, i := range all {
+		c := v.Tenant().Connection(i.Connection)
+		linked = append(linked, linkedAccount{i, c.Name, look.ProviderIcon(c.Type)})
+	}
+	return linked, err
 }
 
 func showUser(v *visit) error {
@@ -59,10 +77,11 @@ func showUser(v *visit) error {
 	}
 	standing, standingErr := v.by.Users.Standing(ctx, u.ID)
 	devices, devicesErr := v.by.Users.Sessions(ctx, u.ID, v.wanted(devicesPerPage))
+	linked, linkedErr := v.linkedAccounts(u)
 	roles, rolesErr := v.rolesField(u.Roles)
 	recent, recentErr := v.by.Audit(ctx, audit.Query{UserID: u.ID, Request: paging.Request{Limit: recentEvents}})
 	history, err := v.events(recent.Items)
-	if err := cmp.Or(standingErr, devicesErr, rolesErr, recentErr, err); err != nil {
+	if err := cmp.Or(standingErr, devicesErr, linkedErr, rolesErr, recentErr, err); err != nil {
 		return err
 	}
 	at, self, profile := userRoute(u.ID), u.ID == v.by.User().ID, v.profileFields(u)
@@ -70,8 +89,8 @@ func showUser(v *visit) error {
 		profile[i].Disabled = self && profile[i].Kind == email
 	}
 	return v.show("user", userPage{
-		User: u, Standing: standing, At: v.Path(at), Self: self, Devices: devices.Items, Pager: v.pager(at, devices.Next, nil), History: history,
 		Profile: v.editing(at, profile...), Roles: v.editing(at+"/roles", roles),
+		User: u, Standing: standing, At: v.Path(at), Self: self, Linked: linked, Devices: devices.Items, Pager: v.pager(at, devices.Next, nil), History: history,
 		Password: v.form(at+"/password", v.passwordField(v.say("console.user.new_password"))),
 	})
 }

@@ -90,6 +90,18 @@ func askToRemoveFactor(v *visit, u *user.User) (question, error) {
 	}, nil
 }
 
+func askToUnlink(v *visit, u *user.User) (question, error) {
+	all, err := v.linkedAccounts(u)
+	if err != nil {
+		return question{}, err
+	}
+	linked, err := pick(all, func(a linkedAccount) bool { return a.ID == v.R.PathValue("identityId") })
+	return question{
+		Title: v.say("console.user.unlink_ask"), Text: v.say("console.user.unlink_text", "Name", linked.Name), Button: v.say("console.user.unlink"),
+		act: func() error { return v.by.Users.Unlink(v.Context(), u.ID, linked.ID) }, done: "console.done.identity_unlinked",
+	}, err
+}
+
 func askToDeleteUser(v *visit, u *user.User) (question, error) {
 	q := question{
 		Title: v.say("console.user.delete_ask"), Text: v.say("console.user.delete_text"), Button: v.say("console.user.delete"),

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/doorward-auth/doorward/internal/core/authority"
+	"github.com/doorward-auth/doorward/internal/core/connection"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/testenv"
 )
@@ -54,6 +55,18 @@ func TestNoMessageIsMissingOrUnusedAndEveryRuleHasALabel(t *testing.T) {
 	}
 	for _, preset := range config.Presets() {
 		needed = append(needed, "console.preset."+string(preset))
+	}
+	for _, f := range connection.AllFields() {
+		id := "console.setting." + f.Name
+		needed, optional = append(needed, id), append(optional, id+".hint", id+".hint.oidc", id+".hint.apple")
+		for _, choice := range f.Options {
+			needed = append(needed, id+"."+choice)
+		}
+	}
+	for _, kind := range connection.Types() {
+		if optional = append(optional, "console.type_note."+string(kind)); kind.Brand() == "" {
+			needed = append(needed, "console.type."+string(kind))
+		}
 	}
 	for _, scope := range authority.Scopes() {
 		needed = append(needed, "console.scope."+string(scope))

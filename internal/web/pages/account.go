@@ -13,9 +13,10 @@ type accountPage struct {
 	Main, Profile, Email, Password, Data form
 	EmailPending                         bool
 	// Absent says that the address and the password change only after a new sign-in.
-	Absent   bool
-	Security securityPanel
-	Devices  deviceList
+	Absent     bool
+	Security   securityPanel
+	Identities identitiesPanel
+	Devices    deviceList
 }
 
 type deletePage struct {
@@ -63,6 +64,10 @@ func (p *pages) showAccount(v *visit, who session.Principal) error {
 	if err != nil {
 		return err
 	}
+	identities, err := p.viewIdentities(v, who)
+	if err != nil {
+		return err
+	}
 	u := who.User
 	passwordInputs := []input{newPasswordInput}
 	if u.HasPassword() {
@@ -82,6 +87,7 @@ func (p *pages) showAccount(v *visit, who session.Principal) error {
 		Data:         v.form(dataForm),
 		Absent:       p.mustSignInAgain(who),
 		Security:     security,
+		Identities:   identities,
 		Devices:      devices,
 	})
 }

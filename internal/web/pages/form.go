@@ -19,6 +19,7 @@ const (
 	devicesForm  = "devices"
 	securityForm = "security"
 	trustedForm  = "trusted"
+	linkedForm   = "linked"
 	dataForm     = "data"
 	codeForm     = "code"
 )

@@ -52,6 +52,10 @@ var (
 		Name: "email", Type: "email", Autocomplete: "email",
 		Label: "pages.field.email", invalid: "pages.invalid.email",
 	}
+	workEmailInput = input{
+		Name: "email", Type: "email", Autocomplete: "email",
+		Label: "pages.field.work_email", invalid: "pages.invalid.work_email",
+	}
 	// Password managers save a new password under the field marked as username.
 	newAccountEmailInput = input{
 		Name: "email", Type: "email", Autocomplete: "username",

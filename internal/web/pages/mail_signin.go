@@ -1,8 +1,6 @@
 package pages
 
-import (
-	"github.com/doorward-auth/doorward/internal/core/login"
-)
+import "github.com/doorward-auth/doorward/internal/core/login"
 
 // askMailPage asks for a sign-in link. It takes a code too, as the mail sends
 // people to this address with theirs.
@@ -42,6 +40,9 @@ func (v *visit) showAskMail() error {
 }
 
 func (p *pages) sendSignInLink(v *visit) error {
+	if c, routed := v.routed(); routed && c.Enforced {
+		return p.leaveWithAddress(v, c.Slug)
+	}
 	email := v.fields.Get("email")
 	if err := p.accounts.RequestSignInLink(v.Context(), v.Caller, email); err != nil {
 		v.refuse(mainForm, err)

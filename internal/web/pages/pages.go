@@ -3,7 +3,8 @@
 // the page on which a device approves sign-ins.
 //
 // No GET changes anything, since wire's check on origins, which is the whole
-// defence against forged requests, lets GETs through. Every address derives from
+// defence against forged requests, lets GETs through. The exception is the way to
+// another provider and back, which has its own binding. Every address derives from
 // the tenant's base, every sentence comes from the catalogue, and only passkeys,
 // push approval and the CAPTCHA need JavaScript.
 package pages
@@ -17,6 +18,7 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/federation"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
@@ -27,21 +29,23 @@ import (
 )
 
 type pages struct {
-	door     *wire.Door
-	renderer *renderer
-	accounts *account.Service
-	logins   *login.Service
-	sessions *session.Service
-	now      func() time.Time
+	door       *wire.Door
+	renderer   *renderer
+	accounts   *account.Service
+	logins     *login.Service
+	sessions   *session.Service
+	federation *federation.Service
+	now        func() time.Time
 }
 
 // Mount adds the pages to a front. They answer for every path that no other door claims.
-func Mount(front *wire.Front, tenants *tenant.Directory, accounts *account.Service, logins *login.Service, sessions *session.Service, catalogue *text.Catalogue, now func() time.Time) error {
+func Mount(front *wire.Front, tenants *tenant.Directory, accounts *account.Service, logins *login.Service, sessions *session.Service,
+	providers *federation.Service, catalogue *text.Catalogue, now func() time.Time) error {
 	renderer, err := newRenderer(catalogue)
 	if err != nil {
 		return err
 	}
-	p := &pages{renderer: renderer, accounts: accounts, logins: logins, sessions: sessions, now: now}
+	p := &pages{renderer: renderer, accounts: accounts, logins: logins, sessions: sessions, federation: providers, now: now}
 	p.door = front.Open(wire.Door{Name: caller.Pages, Prefix: "/", AtHome: true, Refuse: p.refuse})
 	renderer.assets.Mount(p.door)
 	look.MountBrand(p.door, tenants)
@@ -54,6 +58,9 @@ func Mount(front *wire.Front, tenants *tenant.Directory, accounts *account.Servi
 	p.page("/login/passkey", backTo("/login"), p.signInWithPasskey)
 	p.page("/login/email", ifMailSignsIn(p.showMailSignIn), ifMailSignsIn(p.signInWithMail))
 	p.page("/login/email/send", backTo("/login/email"), ifMailSignsIn(p.sendSignInLink))
+
+	p.mountUpstream()
+	p.mountProof()
 
 	p.stage(stepRoute, p.owing(p.showStep), p.owing(p.takeStep))
 	p.stage(stepRoute+"/send", p.owing(p.showStep), p.owing(p.sendStep))
@@ -74,6 +81,8 @@ func Mount(front *wire.Front, tenants *tenant.Directory, accounts *account.Servi
 	p.action("/account/password", p.asOwner(p.changePassword))
 	p.action("/account/devices/sign-out", p.asOwner(p.signOutDevice))
 	p.action("/account/devices/sign-out-all", p.asOwner(p.signOutEverywhere))
+	p.stage(linkRoute, p.asOwner(p.showLink), p.asOwner(p.link))
+	p.stage(unlinkRoute, p.asOwner(p.showUnlink), p.asOwner(p.unlink))
 	p.action("/account/export", p.asOwner(p.exportData))
 	p.page("/account/delete", p.asOwner(p.showDelete), p.asOwner(p.deleteAccount))
 

@@ -1,7 +1,9 @@
 package pages
 
 import (
+	"cmp"
 	"encoding/json"
+	"errors"
 
 	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/login"
@@ -18,6 +20,7 @@ type loginPage struct {
 	// Again says that someone who is signed in is showing that they are present.
 	Again            bool
 	Passkeys, ByMail bool
+	Providers        providers
 	// Challenge is a CAPTCHA, in JSON. Every sign-in page has one, since a GET cannot
 	// know whether one is owed, and an attempt that lacks it counts as a failure.
 	Challenge       string
@@ -58,7 +61,7 @@ func (p *pages) showLoginForm(v *visit, email string) error {
 	page := loginPage{
 		Form:     v.form(mainForm, name, passwordInput),
 		Remember: v.posted() && v.fields.Get("rememberMe") != "", CanRegister: policy.RegistrationOpen,
-		Again: v.fields.Get("again") != "", Passkeys: passkeys, ByMail: policy.EmailSignIn,
+		Again: v.fields.Get("again") != "", Passkeys: passkeys, ByMail: policy.EmailSignIn, Providers: v.providers(),
 		CaptchaRequired: v.refused != nil && v.refused.CaptchaRequired,
 		Locked:          v.refusedAs(refusal.AccountLocked), Unverified: v.refusedAs(refusal.EmailNotVerified),
 	}
@@ -79,8 +82,12 @@ func (p *pages) showLoginForm(v *visit, email string) error {
 	return v.show("login", page)
 }
 
-// signIn takes the first step with the posted address and password.
+// signIn takes the first step with the posted address and password. An address that is
+// led to a connection goes there, unless it may use a password and came with one.
 func (p *pages) signIn(v *visit) error {
+	if c, routed := v.routed(); routed && (c.Enforced || v.fields.Get("password") == "") {
+		return p.leaveWithAddress(v, c.Slug)
+	}
 	result, err := p.logins.WithPassword(v.Context(), v.Caller, login.Request{
 		Login: v.fields.Get("email"), Password: v.fields.Get("password"), Captcha: v.fields.Get("captcha"),
 		Client: p.firstStepClient(v), Options: v.sessionOptions(),
@@ -94,6 +101,9 @@ func (p *pages) signInWithPasskey(v *visit) error {
 }
 
 func (p *pages) settleSignIn(v *visit, result login.Result, err error) error {
+	if errors.Is(err, refusal.SSORequired) {
+		return p.leaveWithAddress(v, refusal.From(err).Connection)
+	}
 	if err != nil {
 		v.refuse(mainForm, err)
 		return p.showLoginForm(v, "")
@@ -131,11 +141,15 @@ func (p *pages) proceed(v *visit, result login.Result) error {
 }
 
 func (p *pages) signOut(v *visit) error {
-	if err := p.endSession(v); err != nil {
+	who, _, err := p.principal(v)
+	if err := cmp.Or(err, p.endSession(v)); err != nil {
 		return err
 	}
 	v.ClearCookie(wire.SessionCookie)
-	return v.goTo("/login", signedOut)
+	if who.Upstream.Connection != "" {
+		v.ClearCookie(wire.RefreshCookie)
+	}
+	return p.leaveProvider(v, who)
 }
 
 // endSession ends the session that the request came with, if it still stands.

@@ -86,10 +86,18 @@ func (v *visit) showRegisterForm() error {
 	if !v.Tenant().Policy.RegistrationOpen {
 		return v.show("closed", nil)
 	}
-	return v.show("register", formPage{v.form(mainForm, nameInput, newAccountEmailInput, firstPasswordInput)})
+	return v.show("register", registerPage{v.form(mainForm, nameInput, newAccountEmailInput, firstPasswordInput), v.providers()})
+}
+
+type registerPage struct {
+	Form      form
+	Providers providers
 }
 
 func (p *pages) register(v *visit) error {
+	if c, routed := v.routed(); routed && c.Enforced {
+		return p.leaveWithAddress(v, c.Slug)
+	}
 	u, err := p.accounts.Register(v.Context(), v.Caller, v.details(), account.Setup{})
 	if err != nil {
 		v.refuse(mainForm, err)

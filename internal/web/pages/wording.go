@@ -62,6 +62,11 @@ var reasons = map[*refusal.Error]string{
 	refusal.LastWayIn:          "pages.refusal.last_way_in",
 	refusal.TooManyFactors:     "pages.refusal.too_many_factors",
 	refusal.CodesLocked:        "pages.refusal.codes_locked",
+	refusal.SSORequired:        "pages.refusal.sso_required",
+	refusal.IdentityTaken:      "pages.refusal.identity_taken",
+	refusal.TooManyIdentities:  "pages.refusal.too_many_identities",
+	refusal.UpstreamFailed:     "pages.refusal.upstream_failed",
+	refusal.UpstreamDown:       "pages.refusal.try_later",
 	refusal.Internal:           "pages.refusal.internal",
 	refusal.Busy:               "pages.refusal.try_later",
 	refusal.Unavailable:        "pages.refusal.try_later",
@@ -94,6 +99,8 @@ const (
 	factorAdded      notice = "factor-added"
 	factorRemoved    notice = "factor-removed"
 	factorRenamed    notice = "factor-renamed"
+	identityLinked   notice = "linked"
+	identityUnlinked notice = "unlinked"
 	mailResent       notice = "resent"
 	notApproved      notice = "not-approved"
 	otherAccount     notice = "other-account"
@@ -105,6 +112,7 @@ const (
 	signInDisowned   notice = "disowned"
 	signedOut        notice = "signed-out"
 	signedOutAll     notice = "signed-out-all"
+	signedOutHere    notice = "signed-out-here"
 )
 
 // banner is a notice as it is shown.
@@ -127,6 +135,8 @@ var banners = map[notice]banner{
 	factorAdded:      {"pages.notice.factor_added", true, securityForm},
 	factorRemoved:    {"pages.notice.factor_removed", true, securityForm},
 	factorRenamed:    {"pages.notice.factor_renamed", true, securityForm},
+	identityLinked:   {"pages.notice.identity_linked", true, linkedForm},
+	identityUnlinked: {"pages.notice.identity_unlinked", true, mainForm},
 	notApproved:      {"pages.notice.not_approved", false, mainForm},
 	mailResent:       {"pages.notice.resent", true, mainForm},
 	otherAccount:     {"pages.notice.other_account", false, mainForm},
@@ -138,12 +148,13 @@ var banners = map[notice]banner{
 	signInDisowned:   {"pages.notice.disowned", true, mainForm},
 	signedOut:        {"pages.notice.signed_out", true, mainForm},
 	signedOutAll:     {"pages.notice.signed_out_all", true, mainForm},
+	signedOutHere:    {"pages.notice.signed_out_here", false, mainForm},
 }
 
 // reassures reports whether a notice says that a thief is out. A link must not be
 // able to say that, so such a notice also needs noticeCookie.
 func (n notice) reassures() bool {
-	return slices.Contains([]notice{signInDisowned, passwordChanged, passwordReset, signedOutAll, deviceSignedOut, deviceDistrusted, factorRemoved}, n)
+	return slices.Contains([]notice{signInDisowned, passwordChanged, passwordReset, signedOutAll, deviceSignedOut, deviceDistrusted, factorRemoved, identityUnlinked}, n)
 }
 
 var noticeCookie = wire.Cookie{Name: "doorward_notice", SameSite: http.SameSiteLaxMode, HostOnly: true}

@@ -17,7 +17,7 @@ import (
 // This is why ids are always written out in full, and never put together.
 func TestNoMessageIsMissingOrUnused(t *testing.T) {
 	var messages map[string]json.RawMessage
-	for _, name := range []string{"pages.json", "pages_factors.json"} {
+	for _, name := range []string{"pages.json", "pages_factors.json", "pages_upstream.json"} {
 		content, err := os.ReadFile("../../infra/text/en/" + name)
 		testenv.Must(t, err)
 		testenv.Must(t, json.Unmarshal(content, &messages))

@@ -86,12 +86,15 @@ func (c *Call) SignIn(challengeID string) login.Ref {
 func (c *Call) Keep(r login.Result) {
 	if r.Step != nil {
 		if r.Step.Browser != "" {
-			c.SetCookie(browserCookie, r.Step.Browser, 0)
+			c.KeepBrowser(r.Step.Browser)
 		}
 		return
 	}
 	if r.Cookie != "" {
 		c.SetCookie(SessionCookie, r.Cookie, r.CookieLifetime)
+		if r.Tokens.Refresh != "" {
+			c.SetCookie(RefreshCookie, r.Tokens.Refresh, min(r.CookieLifetime, r.Tokens.RefreshLifetime))
+		}
 	}
 	c.setDevice(r.Device)
 	if r.Trust != "" {
@@ -99,6 +102,9 @@ func (c *Call) Keep(r login.Result) {
 		c.SetCookie(trustCookie, strings.Join(trust[:min(len(trust), maxTrust)], "."), c.Tenant().Policy.MFA.TrustLifetime)
 	}
 }
+
+// KeepBrowser sets the cookie that Client reads as Browser.
+func (c *Call) KeepBrowser(id string) { c.SetCookie(browserCookie, id, 0) }
 
 // Introduce makes the browser known to a user whose password it has just set, or
 // whose mail it has read. A new password voids every device cookie, and strangers

@@ -100,6 +100,10 @@ func (d *Door) HandleAlways(method, pattern string, h Handler) {
 	}
 }
 
+// AdmitOtherSites lets any site post to a route that has been added. It is for a protocol's
+// callback, which acts on no cookie and has a binding of its own.
+func (d *Door) AdmitOtherSites(pattern string) { d.routes[pattern].open = true }
+
 // Route is one method of one pattern.
 type Route struct {
 	Door            caller.Door
@@ -153,6 +157,7 @@ func (f *Front) refuse(w http.ResponseWriter, r *http.Request, err error) {
 type route struct {
 	door    *Door
 	methods map[string]Handler
+	open    bool
 }
 
 func (rt *route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -166,7 +171,7 @@ func (rt *route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			return refusal.MethodNotAllowed.Saying("This route takes only %s.", rt.allowed())
 		case r.ContentLength > MaxBody:
 			return refusal.BodyTooLarge
-		case rt.door.front.origins.Check(r) != nil && r.Header.Get("Origin") != Origin(c.base) && !c.fromListedOrigin():
+		case !rt.open && rt.door.front.origins.Check(r) != nil && r.Header.Get("Origin") != Origin(c.base) && !c.fromListedOrigin():
 			return refusal.CrossOrigin
 		}
 		return h(c)

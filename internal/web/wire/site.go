@@ -88,6 +88,9 @@ func at(r *http.Request, s site, p string) *http.Request {
 // that came by 127.0.0.1 and not by localhost stays with its cookies.
 func (c *Call) Path(route string) string { return c.base.EscapedPath() + route }
 
+// URL is Path with the scheme and host, for an address that is come back to from another site.
+func (c *Call) URL(route string) string { return c.base.String() + route }
+
 // DefaultPath is Path for the default tenant. It is of use where AtPublicURL holds.
 func (c *Call) DefaultPath(route string) string { return c.front.public.EscapedPath() + route }
 

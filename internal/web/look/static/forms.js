@@ -87,3 +87,4 @@ document.querySelectorAll(".rules").forEach(tickRules);
 document.querySelectorAll("[aria-invalid]").forEach(forgiveOnEdit);
 document.addEventListener("submit", sendOnce);
 addEventListener("pagehide", () => document.querySelectorAll("form").forEach(release));
+/** @type {HTMLFormElement | null} */ (document.querySelector("form[data-onward]"))?.requestSubmit();

@@ -1,0 +1,95 @@
+package federation
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/doorward-auth/doorward/internal/core/connection"
+	"github.com/doorward-auth/doorward/internal/core/identity"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/session"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/upstream"
+)
+
+// Limits of what a provider may call someone, in characters.
+const (
+	maxSubject = 255
+	maxIssuer  = 1024
+	maxSession = 4096
+)
+
+// person is what is kept of a provider's answer, once it is believed. Its JSON names are stored data.
+type person struct {
+	Issuer  string `json:"issuer"`
+	Subject string `json:"subject"`
+	// Email is normalised, or empty if none came that is an address.
+	Email string `json:"email,omitempty"`
+	// Verified says that the provider answers for the address, and has a say on it.
+	Verified bool              `json:"verified,omitempty"`
+	Name     string            `json:"name,omitempty"`
+	Roles    []string          `json:"roles,omitempty"`
+	Session  *upstream.Session `json:"session,omitempty"`
+}
+
+// take keeps an identity in the flow.
+func (f *flow) take(conn *connection.Connection, who upstream.Identity) error {
+	named, err := json.Marshal(who.Session)
+	if cmp.Or(err, refusal.RequireText("", who.Subject, maxSubject), refusal.RequireText("", who.Issuer, maxIssuer)) != nil ||
+		len(who.Subject)+len(who.Issuer) > maxSubject+maxIssuer || len(named) > maxSession {
+		return upstream.Fail(upstream.Malformed, "The subject, issuer or session that the provider names is empty, too long, or no text.")
+	}
+	// Going on would take roles away from someone for being in too many groups.
+	if conn.ReadsGroups() && len(who.Groups) == 0 && who.Claims.First("_claim_names.groups", "http://schemas.microsoft.com/claims/groups.link") != "" {
+		return upstream.Fail(upstream.Misconfigured, "The person is in more groups than the provider sends. Have it send only those that are assigned to the application.")
+	}
+	p := &person{Issuer: who.Issuer, Subject: who.Subject, Roles: conn.Grants(who), Session: who.Session}
+	// A name that cannot be kept is no reason to turn someone away.
+	if name, err := user.ParseName(fmt.Sprintf("%.*s", user.MaxName, strings.Join(strings.Fields(who.Name), " "))); err == nil {
+		p.Name = name
+	}
+	if email, err := user.ParseEmail(who.Email); err == nil {
+		p.Email = email
+		p.Verified = who.Assurance == upstream.Verified && conn.Covers(email) || who.Assurance == upstream.Unstated && conn.Trusts(email)
+		// The provider has verified its own spelling. One that only looks like ours, as
+		// with a full-width letter, is another mailbox to it.
+		p.Verified = p.Verified && sameMailbox(who.Email, email)
+	}
+	f.Who = p
+	return nil
+}
+
+func sameMailbox(given, normalised string) bool {
+	local := func(email string) string {
+		name, _, _ := strings.Cut(strings.TrimSpace(email), "@")
+		return strings.Map(func(r rune) rune {
+			if r > unicode.MaxASCII {
+				return r
+			}
+			return unicode.ToLower(r)
+		}, name)
+	}
+	return local(given) == local(normalised)
+}
+
+func (f *flow) key() identity.Key {
+	return identity.Key{Connection: f.Connection, Issuer: f.Who.Issuer, Subject: f.Who.Subject}
+}
+
+// upstream returns what the session is to remember of where it came from.
+func (f *flow) upstream(t *tenant.Tenant) (via session.Upstream, err error) {
+	via.Connection = f.Connection
+	if named := f.Who.Session; named != nil {
+		var encoded []byte
+		encoded, err = json.Marshal(named)
+		via.Name, via.Index, via.Session = nameTag(t, named.NameID), named.Index, string(encoded)
+	}
+	return via, err
+}
+
+// nameTag is short enough for an index, whatever the provider's name for someone.
+func nameTag(t *tenant.Tenant, nameID string) string { return t.Keys.Tag("upstream name", nameID) }

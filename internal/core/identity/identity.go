@@ -1,0 +1,104 @@
+// Package identity owns the links between accounts and people at other providers. One
+// identity belongs to one account. Who may make or remove a link is decided in packages
+// federation and account.
+package identity
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
+const maxPerUser = 20
+
+// ErrNotFound reports that there is no such identity.
+var ErrNotFound = refusal.NotFound.Saying("There is no such linked account.")
+
+// Key names someone at a provider. With the issuer in it, a connection that is pointed at
+// another provider does not hand that one's user 42 the account of the first one's.
+type Key struct{ Connection, Issuer, Subject string }
+
+// Identity is one link.
+type Identity struct {
+	Key
+	ID, UserID string
+	// Email is the address that the provider last gave, for people to know the link by.
+	Email string
+	// Roles are those that the connection's rules gave at the last sign-in.
+	Roles                 []string
+	CreatedAt, LastUsedAt time.Time
+}
+
+const selectIdentities = `SELECT id, user_id, connection, issuer, subject, email, roles, created_at, last_used_at FROM identities`
+
+func scan(row db.Row) (*Identity, error) {
+	var i Identity
+	var roles string
+	err := row.Scan(&i.ID, &i.UserID, &i.Connection, &i.Issuer, &i.Subject, &i.Email, &roles, &i.CreatedAt, &i.LastUsedAt)
+	if errors.Is(err, db.ErrNoRows) {
+		return nil, ErrNotFound
+	}
+	i.Roles = strings.Fields(roles)
+	return &i, err
+}
+
+// Find returns the identity with that key, or ErrNotFound.
+func Find(ctx context.Context, r db.Reader, t *tenant.Tenant, k Key) (*Identity, error) {
+	return scan(r.Get(ctx, selectIdentities+` WHERE tenant_id = $1 AND connection = $2 AND issuer = $3 AND subject = $4`, t.ID, k.Connection, k.Issuer, k.Subject))
+}
+
+// Lock keeps others from linking the key until tx ends. It comes before any lock on a user.
+func (k Key) Lock(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
+	return tx.Lock(ctx, "identity "+t.ID+" "+k.Connection+" "+k.Subject)
+}
+
+// List returns a user's identities, oldest first.
+func List(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string) ([]*Identity, error) {
+	return db.All(ctx, r, scan, selectIdentities+` WHERE user_id = $2 AND tenant_id || '' = $1 ORDER BY created_at, id`, t.ID, userID)
+}
+
+// SignsIn reports whether any of the identities is of a connection that is in use.
+func SignsIn(t *tenant.Tenant, all []*Identity) bool {
+	return slices.ContainsFunc(all, func(i *Identity) bool { return t.Connection(i.Connection).InUse })
+}
+
+// Insert links a locked key to a locked user.
+func (i *Identity) Insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
+	if all, err := List(ctx, tx, t, i.UserID); err != nil || len(all) >= maxPerUser {
+		return cmp.Or(err, error(refusal.TooManyIdentities))
+	}
+	i.ID = uuid.NewString()
+	return tx.Exec(ctx, `
+		INSERT INTO identities (id, tenant_id, user_id, connection, issuer, subject, email, roles, created_at, last_used_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, '', $8, 0)`, i.ID, t.ID, i.UserID, i.Connection, i.Issuer, i.Subject, i.Email, i.CreatedAt)
+}
+
+// Save stores what a sign-in changes.
+func (i *Identity) Save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
+	return tx.Exec(ctx, `UPDATE identities SET email = $3, roles = $4, last_used_at = $5 WHERE tenant_id = $1 AND id = $2`,
+		t.ID, i.ID, i.Email, strings.Join(i.Roles, " "), i.LastUsedAt)
+}
+
+// Delete removes the link.
+func (i *Identity) Delete(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
+	return tx.Exec(ctx, `DELETE FROM identities WHERE tenant_id = $1 AND id = $2`, t.ID, i.ID)
+}
+
+// RemoveAll leaves a locked user with none.
+func RemoveAll(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) error {
+	return tx.Exec(ctx, `DELETE FROM identities WHERE user_id = $2 AND tenant_id || '' = $1`, t.ID, userID)
+}
+
+// RemoveConnection removes all that came by a connection.
+func RemoveConnection(ctx context.Context, tx *db.Tx, t *tenant.Tenant, slug string) error {
+	return tx.Exec(ctx, `DELETE FROM identities WHERE tenant_id = $1 AND connection = $2`, t.ID, slug)
+}
