@@ -2,6 +2,7 @@ package server_test
 
 import (
 	"cmp"
+	"context"
 	"database/sql"
 	"fmt"
 	"maps"
@@ -16,7 +17,9 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/authority"
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/connection"
 	"github.com/doorward-auth/doorward/internal/core/hook"
+	"github.com/doorward-auth/doorward/internal/core/identity"
 	"github.com/doorward-auth/doorward/internal/core/paging"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
@@ -57,8 +60,14 @@ func furnish(t *testing.T, s *Server) victim {
 	failures, err := by.Failures(ctx, paging.Request{})
 	testenv.Must(t, err)
 
+	// Its slug is the tenant's, as a route's {slug} may be either.
+	s.Connect(s.Tenant().Slug, connection.OIDC, Settings{"issuer": gone.URL, "clientId": mark, "hidden": "true"})
+	linked := &identity.Identity{Key: identity.Key{Connection: s.Tenant().Slug, Issuer: gone.URL, Subject: mark}, UserID: u.ID}
+	testenv.Must(t, s.DB.Write(ctx, func(ctx context.Context, tx *db.Tx) error { return linked.Insert(ctx, tx, s.Tenant()) }))
+
 	return victim{s, map[string]string{
-		"users": u.ID, "sessions": session.ID, "factors": standing.Factors[0].ID, "invitations": invitation.ID,
+		"identities": linked.ID,
+		"users":      u.ID, "sessions": session.ID, "factors": standing.Factors[0].ID, "invitations": invitation.ID,
 		"keys": key.ID, "webhooks": webhook.ID, "deliveries": failures.Items[0].ID,
 	}}
 }
@@ -72,7 +81,8 @@ func (v victim) fill(pattern string) string {
 			id = other
 		}
 	}
-	filled := strings.NewReplacer("{$}", "", "{sessionId}", v.ids["sessions"], "{factorId}", v.ids["factors"], "{slug}", v.Tenant().Slug, "{name}", mark).Replace(pattern)
+	filled := strings.NewReplacer("{$}", "", "{sessionId}", v.ids["sessions"], "{factorId}", v.ids["factors"], "{identityId}", v.ids["identities"],
+		"{type}", "oidc", "{slug}", v.Tenant().Slug, "{name}", mark).Replace(pattern)
 	return regexp.MustCompile(`\{.*?\}`).ReplaceAllString(filled, id)
 }
 

@@ -148,10 +148,10 @@ func TestARefusalIsTracedToItsLine(t *testing.T) {
 	f, err := read(sample)
 	testenv.Must(t, err)
 	for want, refused := range map[string]*admin.WishError{
-		"t.yaml:4: tenants[0].host: A tenant has":                {Role: -1, Refusal: refusal.HostTaken},
-		"t.yaml:9: tenants[0].policy.smsAllowedCountries is bad": {Role: -1, Refusal: refusal.Invalid("policy.smsAllowedCountries", "is bad")},
-		"t.yaml:12: tenants[0].roles[0].name is bad":             {Role: 0, Refusal: refusal.Invalid("name", "is bad")},
-		"t.yaml:18: tenants[2].name is required":                 {Wish: 2, Role: -1, Refusal: refusal.Invalid("name", "is required")},
+		"t.yaml:4: tenants[0].host: A tenant has":                {Refusal: refusal.HostTaken},
+		"t.yaml:9: tenants[0].policy.smsAllowedCountries is bad": {Refusal: refusal.Invalid("policy.smsAllowedCountries", "is bad")},
+		"t.yaml:12: tenants[0].roles[0].name is bad":             {Part: "roles[0]", Refusal: refusal.Invalid("name", "is bad")},
+		"t.yaml:18: tenants[2].name is required":                 {Wish: 2, Refusal: refusal.Invalid("name", "is required")},
 	} {
 		if got := f.Blame(refused).Error(); !strings.HasPrefix(got, want) {
 			t.Errorf("got %s\nwant %s", got, want)

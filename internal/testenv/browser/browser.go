@@ -58,6 +58,8 @@ func launch(program string) error {
 		chromedp.WindowSize(desktop.width, desktop.height),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("hide-scrollbars", true),
+		// Whatever a page asks for, no test reaches past this machine.
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE *.localhost, EXCLUDE 127.0.0.1"),
 		// Animations and an address bar that nobody sees are much of a test's cost.
 		chromedp.Flag("force-prefers-reduced-motion", true),
 		chromedp.Flag("disable-features", "WebUIOmniboxPopup,WebUIOmniboxAimPopup"),

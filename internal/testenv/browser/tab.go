@@ -3,6 +3,7 @@ package browser
 import (
 	"context"
 	"encoding/base64"
+	"encoding/json"
 	"fmt"
 	"strings"
 	"testing"
@@ -11,6 +12,7 @@ import (
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/cdproto/page"
+	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 
 	"github.com/doorward-auth/doorward/internal/testenv"
@@ -83,6 +85,18 @@ func (tab *Tab) Click(words string) {
 func (tab *Tab) Press(words string) int {
 	tab.t.Helper()
 	return tab.load(tab.click(words))
+}
+
+// Submit fills in the first form that has those fields, by name and value in turn, and sends
+// it. It is for other programs' pages, whose labels are not ours to rely on.
+func (tab *Tab) Submit(pairs ...string) int {
+	tab.t.Helper()
+	encoded, err := json.Marshal(append([]string{}, pairs...))
+	testenv.Must(tab.t, err)
+	return tab.load(call(runtime.Evaluate, runtime.EvaluateParams{Expression: fmt.Sprintf(`{ const pairs = %s;
+		const form = [...document.forms].find((f) => !pairs.length || f.elements[pairs[0]]);
+		for (let i = 0; i < pairs.length; i += 2) form.elements[pairs[i]].value = pairs[i + 1];
+		form.submit() }`, encoded)}))
 }
 
 // DisableScripts turns the pages' JavaScript off.

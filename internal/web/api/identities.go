@@ -29,7 +29,7 @@ func (a *api) mountIdentities() {
 	handle(a, route{
 		method: http.MethodDelete, path: "/me/identities/{id}", id: "unlinkIdentity", status: http.StatusNoContent,
 		summary:  "Unlink one, and end the other sessions that came by its connection.",
-		refusals: inPerson(refusal.NotFound, refusal.LastWayIn),
+		refusals: []*refusal.Error{refusal.NotFound, refusal.LastWayIn, refusal.Reauthenticate, refusal.WrongPassword, refusal.AccountLocked, refusal.RateLimited},
 	}, owner, a.unlinkIdentity)
 	handle(a, route{
 		method: http.MethodGet, path: "/admin/users/{id}/identities", id: "listUserIdentities", refusals: missing,

@@ -32,6 +32,10 @@ func browse(t *testing.T, c *servertest.Client, address string) *visitor {
 
 func (v *visitor) open(address string) *visitor {
 	v.t.Helper()
+	// Another site is left for the test to play.
+	if v.at = address; strings.HasPrefix(address, "http") {
+		return v
+	}
 	address, _, _ = strings.Cut(address, "#")
 	return v.arrive(address, v.client.Get(address))
 }
