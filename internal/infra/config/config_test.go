@@ -56,14 +56,18 @@ func contains(t *testing.T, message string, parts ...string) {
 
 func TestNoSettingsGiveTheDefaults(t *testing.T) {
 	equal(t, mustParse(t, nil), &Config{
-		environment:         source{},
-		ListenAddr:          "127.0.0.1:8000",
-		PublicURL:           &url.URL{Scheme: "http", Host: "localhost:8000"},
-		publicURLDefaulted:  true,
-		DataDir:             "./data",
-		JWTAlgorithm:        "ES256",
-		SendGridURL:         "https://api.sendgrid.com",
-		MailFrom:            mail.Address{Name: "Doorward", Address: "no-reply@localhost"},
+		environment:        source{},
+		ListenAddr:         "127.0.0.1:8000",
+		PublicURL:          &url.URL{Scheme: "http", Host: "localhost:8000"},
+		publicURLDefaulted: true,
+		DataDir:            "./data",
+		JWTAlgorithm:       "ES256",
+		SendGridURL:        "https://api.sendgrid.com",
+		MailFrom:           mail.Address{Name: "Doorward", Address: "no-reply@localhost"},
+		Social: Social{
+			Google: Provider{Type: "google", Name: "Google"}, GitHub: Provider{Type: "github", Name: "GitHub"}, GitLab: Provider{Type: "gitlab", Name: "GitLab"},
+			Apple: Provider{Type: "apple", Name: "Apple"}, Microsoft: Provider{Type: "microsoft", Name: "Microsoft", Directory: "common"},
+		},
 		PasswordHash:        "argon2id",
 		PasswordHashWorkers: min(runtime.GOMAXPROCS(0), 4),
 		FormAPIEnabled:      true,

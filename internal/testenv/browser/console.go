@@ -2,6 +2,7 @@ package browser
 
 import (
 	"fmt"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -10,6 +11,8 @@ import (
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
+
+	"github.com/doorward-auth/doorward/internal/testenv"
 )
 
 // console gathers what a tab's developer console would show in red.
@@ -18,6 +21,7 @@ type console struct {
 	entries   []entry
 	documents []network.RequestID
 	expected  []string
+	foreign   []string
 }
 
 type entry struct {
@@ -57,12 +61,22 @@ func (c *console) expect(path string) {
 	c.expected = append(c.expected, path)
 }
 
+// Overlook passes over what goes wrong on the pages of a site that is not under test.
+func (tab *Tab) Overlook(address string) {
+	site, err := url.Parse(address)
+	testenv.Must(tab.t, err)
+	tab.console.mu.Lock()
+	defer tab.console.mu.Unlock()
+	tab.console.foreign = append(tab.console.foreign, " "+site.Scheme+"://"+site.Host+"/")
+}
+
 // problems leaves out the statuses of pages themselves, which tests ask about.
 func (c *console) problems() (texts []string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, e := range c.entries {
-		expected := e.request != "" && slices.ContainsFunc(c.expected, func(path string) bool { return strings.Contains(e.text, path) })
+		named := func(part string) bool { return strings.Contains(e.text, part) }
+		expected := e.request != "" && slices.ContainsFunc(c.expected, named) || slices.ContainsFunc(c.foreign, named)
 		if !expected && !slices.Contains(c.documents, e.request) {
 			texts = append(texts, e.text)
 		}

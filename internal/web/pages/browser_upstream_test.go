@@ -28,6 +28,7 @@ func TestSigningInAndLinkingWithACertifiedOpenIDProvider(t *testing.T) {
 	}
 
 	b := browser.Start(t)
+	b.Overlook(provider.Issuer)
 	b.Open(s.URL("/login"))
 	b.LookAt("providers", "Continue with Google")
 	atProvider(b, "ada")
@@ -40,6 +41,7 @@ func TestSigningInAndLinkingWithACertifiedOpenIDProvider(t *testing.T) {
 	b.LookAt("providers-unlink", "Unlink Example ID?")
 
 	b = browser.Start(t)
+	b.Overlook(provider.Issuer)
 	b.Open(s.URL("/login"))
 	b.Press("Continue with Example ID")
 	b.Press("[ Cancel ]")
@@ -74,6 +76,7 @@ func TestSigningInAndOutWithSimpleSAMLphp(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := startWithAdmin(t, withLoopback(Settings{"CAPTCHA_AFTER_FAILURES": "0"}))
 			provider, b := simplesaml.Start(t), browser.Start(t)
+			b.Overlook(provider.MetadataURL)
 			s.Connect("corp", connection.SAML, Settings{"name": "Example Corp", "metadataUrl": provider.MetadataURL, "domains": "example.com", "enforced": "true", "hidden": "true"})
 			provider.Trust(t, s.Metadata("corp"), options)
 			signInThere := func() {

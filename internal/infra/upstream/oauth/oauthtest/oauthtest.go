@@ -23,7 +23,7 @@ import (
 // The mock's one client. Its secret has characters that must be escaped.
 const (
 	ClientID     = "the-client"
-	ClientSecret = "the secret:+/%"
+	ClientSecret = "the-secret:+/%"
 	TeamID       = "TEAM123456"
 	KeyID        = "KEY1234567"
 )
