@@ -82,6 +82,7 @@ func TestOwnerProvesTheAccountBySigningInOrByAMailedCode(t *testing.T) {
 		servertest.Equal(t, "the token", servertest.Claim(token, "email")+servertest.Claim(token, "amr"), ann+`["fed","pwd","otp","mfa"]`)
 
 		// A code stands in for the password, and never for the second factor.
+		s.Clock.Advance(time.Second)
 		mock.SignsIn(person("second", ann, true))
 		v = viaCorp(t, s, mock).proveByMail(s, ann).hasNoSession()
 		v.press("Verify", "code", app.Next()).isAt("/account")
@@ -216,7 +217,7 @@ func TestUserWithoutAPasswordKeepsAWayInAndCanGetOne(t *testing.T) {
 func TestThisWasNotMeUnlinksEverything(t *testing.T) {
 	federated(t, nil, nil, func(t *testing.T, s *Server, mock *oauthtest.Provider) {
 		viaCorp(t, s, mock)
-		thief := viaCorp(t, s, mock)
+		thief := browse(t, s.Client().With("User-Agent", "curl/8"), corp).comeBack(mock)
 		s.Client().Post("/not-me", fields("token", s.WaitForLink(ada, "new device").Token)).Want(303)
 		thief.client.Me().Want(401)
 		viaCorp(t, s, mock).hasNoSession()

@@ -257,7 +257,7 @@ func TestAccountStateSecondFactorsAndRiskApplyAsToAnySignIn(t *testing.T) {
 	federated(t, nil, nil, func(t *testing.T, s *Server, mock *oauthtest.Provider) {
 		id := viaCorp(t, s, mock).me().Field("id")
 		servertest.Equal(t, "the event", s.Events(audit.LoginSucceeded)[0].Detail, "amr: fed; connection: corp")
-		viaCorp(t, s, mock)
+		browse(t, s.Client().With("User-Agent", "curl/8"), corp).comeBack(mock)
 		s.Relay.Wait(t, ada, "new device")
 
 		// What the provider says of its own second factor counts for nothing.
