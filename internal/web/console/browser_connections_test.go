@@ -65,6 +65,7 @@ func TestAddingAndTestingAnOpenIDConnection(t *testing.T) {
 func TestTestOfASAMLConnectionShowsWhichAttributesArrived(t *testing.T) {
 	s := start(t, Settings{"OUTBOUND_ALLOW": "127.0.0.1"})
 	provider, b := simplesaml.Start(t), enter(t, s, "/admin/new-connection/saml")
+	b.Overlook(provider.MetadataURL)
 	b.Fill("Name", "Example Corp")
 	b.Fill("Mail domains", "example.com")
 	b.Press("Add connection")
