@@ -61,7 +61,7 @@ func furnish(t *testing.T, s *Server) victim {
 	testenv.Must(t, err)
 
 	// Its slug is the tenant's, as a route's {slug} may be either.
-	s.Connect(s.Tenant().Slug, connection.OIDC, Settings{"issuer": gone.URL, "clientId": mark, "hidden": "true"})
+	s.Connect(s.Tenant().Slug, connection.OIDC, Settings{"issuer": gone.URL, "clientId": mark, "disabled": "true"})
 	linked := &identity.Identity{Key: identity.Key{Connection: s.Tenant().Slug, Issuer: gone.URL, Subject: mark}, UserID: u.ID}
 	testenv.Must(t, s.DB.Write(ctx, func(ctx context.Context, tx *db.Tx) error { return linked.Insert(ctx, tx, s.Tenant()) }))
 

@@ -98,7 +98,7 @@ func TestAnErrorNamesItsLineAndCause(t *testing.T) {
 		{"tenants:\n  slug: acme", "t.yaml:1: tenants must be a list"},
 		{"tenants:\n  - name: Acme", "t.yaml:2: tenants[0] lacks the key slug"},
 		{acme + "    mail_from: a@example.com", "t.yaml:3: tenants[0].mail_from is not known; did you mean mailFrom?"},
-		{acme + "    users: []", "t.yaml:3: tenants[0].users is not known; the keys here are: color, host,"},
+		{acme + "    users: []", "t.yaml:3: tenants[0].users is not known; the keys here are: color, connections, host,"},
 		{acme + `    "\e[2J\nok": 1`, `t.yaml:3: tenants[0].\u001b[2J\u000aok is not known`},
 		{acme + "    slug: other", "t.yaml:3: tenants[0].slug is given twice, first in line 2"},
 		{acme + "    color: #0b5fff", "t.yaml:3: tenants[0].color has no value, since # begins a comment"},
