@@ -16,6 +16,15 @@ import (
 // ErrForbidden is why a guarded client does not connect.
 var ErrForbidden = errors.New("the address is not a public one, and OUTBOUND_ALLOW does not list it")
 
+// cleartextError is ErrForbidden for a public address, which only https may reach.
+type cleartextError struct{}
+
+func (cleartextError) Error() string {
+	return "the URL must be https, since OUTBOUND_ALLOW does not list its address"
+}
+
+func (cleartextError) Unwrap() error { return ErrForbidden }
+
 // globalIPv6 holds every public IPv6 address. Outside it lie loopback, private,
 // link-local and multicast ones, and most that carry an IPv4 address.
 var globalIPv6 = netip.MustParsePrefix("2000::/3")
@@ -48,20 +57,54 @@ var (
 )
 
 // NewGuardedClient returns a client with NewClient's limits, for addresses
-// that users supply. It connects only where Permits says so, and fails with an
-// error that wraps ErrForbidden elsewhere.
+// that users supply. It connects only where Permits says so and, for plain http,
+// only within allow. Elsewhere it fails with an error that wraps ErrForbidden.
 //
 // The check is made on the resolved address as each connection opens, so a
 // name cannot answer one way to the check and another to the call. No proxy is
 // used, since a proxy would resolve the name out of the guard's sight.
 func NewGuardedClient(allow []netip.Prefix) *http.Client {
-	dialer := &net.Dialer{Timeout: connectTimeout, Control: func(_, address string, _ syscall.RawConn) error {
-		if peer, err := netip.ParseAddrPort(address); err != nil || !Permits(allow, peer.Addr()) {
-			return ErrForbidden
-		}
-		return nil
-	}}
-	return newClient(dialer, nil)
+	return newGuardedClient(func(scheme string, addr netip.Addr) error { return checkPeer(allow, scheme, addr) })
+}
+
+func newGuardedClient(check func(scheme string, addr netip.Addr) error) *http.Client {
+	transport := func(scheme string) limitedTransport {
+		return newTransport(&net.Dialer{Timeout: connectTimeout, Control: func(_, address string, _ syscall.RawConn) error {
+			peer, err := netip.ParseAddrPort(address)
+			if err != nil {
+				return ErrForbidden
+			}
+			return check(scheme, peer.Addr())
+		}}, nil)
+	}
+	return newClient(transportByScheme{secure: transport("https"), plain: transport("http")})
+}
+
+func checkPeer(allow []netip.Prefix, scheme string, addr netip.Addr) error {
+	switch {
+	case !Permits(allow, addr):
+		return ErrForbidden
+	case scheme != "https" && !listed(allow, addr):
+		return cleartextError{}
+	}
+	return nil
+}
+
+// transportByScheme keeps two pools, so a connection serves only the scheme that it was checked for.
+type transportByScheme struct {
+	secure, plain limitedTransport
+}
+
+func (t transportByScheme) RoundTrip(req *http.Request) (*http.Response, error) {
+	if req.URL.Scheme == "https" {
+		return t.secure.RoundTrip(req)
+	}
+	return t.plain.RoundTrip(req)
+}
+
+func (t transportByScheme) CloseIdleConnections() {
+	t.secure.CloseIdleConnections()
+	t.plain.CloseIdleConnections()
 }
 
 // Guarded is a guarded client that can also judge a URL before it is kept.
@@ -97,7 +140,7 @@ func (g *Guarded) CheckURL(text string) error {
 	case err == nil && !Permits(g.allow, addr):
 		return errors.New("is not a public address, and OUTBOUND_ALLOW does not list it")
 	// A name may stand for a listed network, which only connecting shows.
-	case u.Scheme == "http" && (len(g.allow) == 0 || err == nil && Permits(nil, addr)):
+	case u.Scheme == "http" && (len(g.allow) == 0 || err == nil && !listed(g.allow, addr)):
 		return errors.New("must be https, except within the networks of OUTBOUND_ALLOW")
 	}
 	return nil
@@ -108,12 +151,17 @@ func (g *Guarded) CheckURL(text string) error {
 // An IPv6 address that stands for an IPv4 one is judged as that one: on an
 // IPv6-only network, every IPv4 service is reached through NAT64.
 func Permits(allow []netip.Prefix, addr netip.Addr) bool {
-	// No prefix contains an address that has a zone.
-	addr = addr.WithZone("").Unmap()
-	inner := innerIPv4(addr)
+	inner := innerIPv4(bare(addr))
 	public := (inner.Is4() || globalIPv6.Contains(inner)) && !within(special, inner)
-	return public || within(allow, addr) || within(allow, inner)
+	return public || listed(allow, addr)
 }
+
+func listed(allow []netip.Prefix, addr netip.Addr) bool {
+	return within(allow, bare(addr)) || within(allow, innerIPv4(bare(addr)))
+}
+
+// bare drops the zone and the IPv4 mapping, with which no prefix would contain addr.
+func bare(addr netip.Addr) netip.Addr { return addr.WithZone("").Unmap() }
 
 // innerIPv4 returns the IPv4 address that addr leads to, or else addr.
 func innerIPv4(addr netip.Addr) netip.Addr {

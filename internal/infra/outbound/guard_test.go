@@ -58,8 +58,43 @@ func TestGuardedClientReachesLoopbackOnlyWhenAllowed(t *testing.T) {
 	}
 }
 
+func TestPlainHTTPGoesOnlyToListedAddresses(t *testing.T) {
+	allow := []netip.Prefix{netip.MustParsePrefix("10.1.0.0/16"), netip.MustParsePrefix("11.1.0.0/16")}
+	for host, want := range map[string][2]bool{
+		"10.1.2.3": {true, true}, "[::ffff:10.1.2.3]": {true, true}, "11.1.2.3": {true, true},
+		"11.0.0.1": {true, false}, "[2a00::1]": {true, false}, "[64:ff9b::11.0.0.1]": {true, false},
+		"10.2.0.1": {},
+	} {
+		for i, scheme := range []string{"https", "http"} {
+			err := checkPeer(allow, scheme, netip.MustParseAddr(strings.Trim(host, "[]")))
+			saving := NewGuarded(allow).CheckURL(scheme + "://" + host)
+			if errors.Is(err, ErrForbidden) == want[i] || (saving == nil) != want[i] {
+				t.Errorf("%s to %s: got %v, and on saving %v", scheme, host, err, saving)
+			}
+		}
+	}
+}
+
+func TestEachConnectionIsCheckedForItsOwnScheme(t *testing.T) {
+	server := httptest.NewTLSServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+	defer server.Close()
+	// The mock is judged as if its address were public.
+	client := newGuardedClient(func(scheme string, _ netip.Addr) error {
+		return checkPeer([]netip.Prefix{netip.MustParsePrefix("10.1.0.0/16")}, scheme, netip.MustParseAddr("11.0.0.1"))
+	})
+	client.Transport.(transportByScheme).secure.TLSClientConfig = server.Client().Transport.(*http.Transport).TLSClientConfig
+	defer client.CloseIdleConnections()
+
+	if status, _, err := fetch(t, client, server.URL); err != nil || status != http.StatusOK {
+		t.Errorf("https: got %d, %v", status, err)
+	}
+	if _, _, err := fetch(t, client, strings.Replace(server.URL, "https", "http", 1)); !errors.Is(err, cleartextError{}) {
+		t.Errorf("http: got %v", err)
+	}
+}
+
 func TestGuardedClientUsesNoProxy(t *testing.T) {
-	if NewGuardedClient(nil).Transport.(limitedTransport).Proxy != nil {
+	if both := NewGuardedClient(nil).Transport.(transportByScheme); both.secure.Proxy != nil || both.plain.Proxy != nil {
 		t.Error("a proxy would resolve names out of the guard's sight")
 	}
 }

@@ -37,25 +37,29 @@ var ErrTooLarge = errors.New("the answer is larger than 1 MiB")
 // 1 MiB of an answer, and returns a redirect instead of following it. It
 // honours HTTPS_PROXY and NO_PROXY.
 func NewClient() *http.Client {
-	return newClient(&net.Dialer{Timeout: connectTimeout}, http.ProxyFromEnvironment)
+	return newClient(newTransport(&net.Dialer{Timeout: connectTimeout}, http.ProxyFromEnvironment))
 }
 
-func newClient(dialer *net.Dialer, proxy func(*http.Request) (*url.URL, error)) *http.Client {
+func newClient(transport http.RoundTripper) *http.Client {
 	return &http.Client{
 		Timeout: callTimeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error {
 			return http.ErrUseLastResponse
 		},
-		Transport: limitedTransport{&http.Transport{
-			Proxy:                  proxy,
-			MaxIdleConns:           maxIdleConns,
-			DialContext:            dialer.DialContext,
-			TLSHandshakeTimeout:    connectTimeout,
-			MaxResponseHeaderBytes: maxHeaderBytes,
-			IdleConnTimeout:        90 * time.Second,
-			ForceAttemptHTTP2:      true,
-		}},
+		Transport: transport,
 	}
+}
+
+func newTransport(dialer *net.Dialer, proxy func(*http.Request) (*url.URL, error)) limitedTransport {
+	return limitedTransport{&http.Transport{
+		Proxy:                  proxy,
+		MaxIdleConns:           maxIdleConns,
+		DialContext:            dialer.DialContext,
+		TLSHandshakeTimeout:    connectTimeout,
+		MaxResponseHeaderBytes: maxHeaderBytes,
+		IdleConnTimeout:        90 * time.Second,
+		ForceAttemptHTTP2:      true,
+	}}
 }
 
 // CheckSecure is Guarded.CheckURL for an address that a service of the operator's has named.
