@@ -60,6 +60,17 @@ type Identity struct {
 	Session *Session `json:"session,omitempty"`
 }
 
+// FoldCase gives one spelling to a subject that is an address or a UPN. It spares the
+// likes of the Kelvin sign, whose lower case is another letter's.
+func FoldCase(address string) string {
+	return strings.Map(func(r rune) rune {
+		if lower := unicode.ToLower(r); unicode.ToUpper(lower) == r {
+			return lower
+		}
+		return r
+	}, address)
+}
+
 // Session is how a SAML provider names a sign-in. Its JSON names are stored data.
 type Session struct {
 	NameID          string `json:"nameId"`

@@ -34,7 +34,7 @@ func (p *provider) gitHubProfile(ctx context.Context, accessToken string) (profi
 	if email != "" {
 		claims["email"], claims["email_verified"] = []string{email}, []string{"true"}
 	}
-	return profile{p.base, claims, claims}, nil
+	return profile{issuer: p.base, claims: claims, addressed: claims}, nil
 }
 
 // gitHubAddress returns the person's primary address if it is verified, and may be read.

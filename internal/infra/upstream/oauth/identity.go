@@ -26,16 +26,20 @@ func (p *provider) identity(who profile) (upstream.Identity, error) {
 	email := who.addressed.First(p.emailClaim())
 	return upstream.Identity{
 		Issuer: who.issuer, Subject: subject,
-		Email: email, Assurance: p.assurance(email, who.addressed),
+		Email: email, Assurance: p.assurance(email, who),
 		Name:   cmp.Or(p.nameIn(kept), kept.First(p.handles...)),
 		Groups: groups, Claims: kept,
 	}, nil
 }
 
-// subjectIn neither trims nor mends a subject, since that could make two people one.
+// subjectIn neither trims nor mends a subject, since that could make two people one. It
+// folds only a mapped address or UPN, whose case a directory ignores and may change.
 func (p *provider) subjectIn(claims upstream.Claims) (string, *upstream.Failure) {
 	for _, name := range p.subjectClaims() {
 		subject := only(claims, name)
+		if name == p.Claims.Subject && name != "sub" && name != "id" && strings.Contains(subject, "@") {
+			subject = upstream.FoldCase(subject)
+		}
 		switch {
 		case claims.First(name) == "":
 			continue
@@ -56,16 +60,18 @@ func (p *provider) nameIn(claims upstream.Claims) string {
 	return cmp.Or(claims.First("name"), strings.TrimSpace(claims.First("given_name")+" "+claims.First("family_name")))
 }
 
-func (p *provider) assurance(email string, claims upstream.Claims) upstream.Assurance {
-	said := claims.First(p.verifiedClaim())
-	// The usual claim speaks of the usual address, and of no other that is mapped.
-	if p.Claims.EmailVerified == "" && email != claims.First("email") {
+func (p *provider) assurance(email string, who profile) upstream.Assurance {
+	claims := who.addressed
+	said, usual := claims.First(p.verifiedClaim()), claims.First("email")
+	// The usual claim speaks of the usual address, and of no other that is mapped. A denial
+	// holds in any letter case.
+	if p.Claims.EmailVerified == "" && email != usual && (affirms(said) || !strings.EqualFold(email, usual)) {
 		said = ""
 	}
 	switch {
-	case email == "", said == "" && p.Claims.EmailVerified == "" && p.Type != Microsoft:
+	case email == "", said == "" && !who.doubted && p.Claims.EmailVerified == "" && p.Type != Microsoft:
 		return upstream.Unstated
-	case !strings.EqualFold(said, "true") && said != "1":
+	case !affirms(said):
 		return upstream.Unverified
 	// Google checked any other address once, and would not know that it had changed hands.
 	case p.Type == Google && claims.First("hd") == "" && !isGmail(email):
@@ -73,6 +79,8 @@ func (p *provider) assurance(email string, claims upstream.Claims) upstream.Assu
 	}
 	return upstream.Verified
 }
+
+func affirms(said string) bool { return strings.EqualFold(said, "true") || said == "1" }
 
 func isGmail(email string) bool {
 	email = strings.ToLower(email)

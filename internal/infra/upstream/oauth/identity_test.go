@@ -25,6 +25,7 @@ func TestAssuranceIsNoMoreThanTheProviderAnswersFor(t *testing.T) {
 		{oauth.OIDC, usual, object{"email_verified": nil}, upstream.Unstated},
 		{oauth.OIDC, usual, object{"email": nil}, upstream.Unstated},
 		{oauth.OIDC, upstream.ClaimMap{Email: "mail"}, object{"mail": "other@example.com"}, upstream.Unstated},
+		{oauth.OIDC, upstream.ClaimMap{Email: "mail"}, object{"mail": "Ada@example.com", "email_verified": false}, upstream.Unverified},
 		{oauth.OAuth2, upstream.ClaimMap{Email: "mail", EmailVerified: "ok"}, object{"mail": "other@example.com", "ok": 1}, upstream.Verified},
 		{oauth.OAuth2, upstream.ClaimMap{EmailVerified: "ok"}, nil, upstream.Unverified},
 		{oauth.Google, usual, object{"hd": nil}, upstream.Doubtful},
@@ -60,20 +61,51 @@ func TestUserinfoIsAskedOnlyForWhatTheTokenLacks(t *testing.T) {
 	}
 }
 
-func TestOneSourceNeverVouchesForTheOthersAddress(t *testing.T) {
+func TestOneSourceNeverVouchesForTheOthersAddressButCanDenyIt(t *testing.T) {
+	silent := object{"email_verified": nil}
 	for _, c := range []struct {
 		token, info object
 		email       string
+		want        upstream.Assurance
 	}{
-		{object{"email_verified": nil}, object{"email": "other@example.com"}, "ada@example.com"},
-		{object{"email_verified": nil}, object{"email": nil}, "ada@example.com"},
-		{object{"email": nil}, object{"email": "other@example.com", "email_verified": nil}, "other@example.com"},
+		{silent, object{"email": nil}, "ada@example.com", upstream.Unstated},
+		{silent, object{"email": "Ada@example.com"}, "ada@example.com", upstream.Unstated},
+		{silent, object{"email": "other@example.com", "email_verified": nil}, "ada@example.com", upstream.Unstated},
+		{object{"email": nil}, object{"email": "other@example.com", "email_verified": nil}, "other@example.com", upstream.Unstated},
+		{silent, object{"email": "other@example.com"}, "ada@example.com", upstream.Unverified},
+		{silent, object{"email": "other@example.com", "email_verified": false}, "ada@example.com", upstream.Unverified},
+		{silent, object{"email": "Ada@example.com", "email_verified": false}, "ada@example.com", upstream.Unverified},
+		{silent, object{"email": nil, "email_verified": false}, "ada@example.com", upstream.Unverified},
+		{object{"email": nil, "email_verified": false}, silent, "ada@example.com", upstream.Unverified},
 	} {
 		r := start(t, oauth.OIDC)
 		r.AlterToken(change(c.token))
 		r.AlterUserinfo(change(c.info))
 		got := r.signIn()
-		same(t, []any{got.Email, got.Assurance, got.Claims.First("email_verified")}, []any{c.email, upstream.Unstated, ""})
+		same(t, []any{got.Email, got.Assurance, got.Claims.First("email_verified")}, []any{c.email, c.want, ""})
+	}
+}
+
+func TestAddressIsUnverifiedWhenTheUserinfoThatWouldSayIsDown(t *testing.T) {
+	for lacking, want := range map[string]upstream.Assurance{"email_verified": upstream.Unverified, "name": upstream.Verified} {
+		r := start(t, oauth.OIDC)
+		r.AlterToken(change(object{lacking: nil}))
+		r.answers(r.Paths().Userinfo, http.StatusBadGateway, "")
+		same(t, r.signIn().Assurance, want)
+	}
+}
+
+func TestMappedSubjectThatIsAnAddressIsFolded(t *testing.T) {
+	for _, c := range []struct{ claim, sent, want string }{
+		{"upn", "Ada@CORP", "ada@corp"},
+		{"upn", "\u212Aim@corp", "\u212Aim@corp"},
+		{"upn", "AdA", "AdA"},
+		{"sub", "Ada@CORP", "Ada@CORP"},
+		{"id", "Ada@CORP", "Ada@CORP"},
+	} {
+		r := start(t, oauth.OAuth2).with(object{c.claim: c.sent})
+		r.config.Claims.Subject = c.claim
+		same(t, r.signIn().Subject, c.want)
 	}
 }
 

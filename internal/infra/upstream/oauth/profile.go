@@ -6,6 +6,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/doorward-auth/doorward/internal/infra/upstream"
 )
@@ -16,11 +17,14 @@ type profile struct {
 	claims upstream.Claims
 	// addressed is the one document from which both the address and its assurance are read.
 	addressed upstream.Claims
+	// doubted keeps that document's silence from passing for a provider that has no way to
+	// say, which a trusted connection would take for verified.
+	doubted bool
 }
 
 func (p *provider) plainProfile(ctx context.Context, accessToken string) (profile, error) {
 	claims, err := p.person(ctx, accessToken)
-	return profile{origin(p.token), claims, claims}, err
+	return profile{issuer: origin(p.token), claims: claims, addressed: claims}, err
 }
 
 func (p *provider) person(ctx context.Context, accessToken string) (upstream.Claims, error) {
@@ -44,7 +48,7 @@ func (p *provider) openIDProfile(ctx context.Context, granted grant, nonce strin
 	if err != nil {
 		return profile{}, err
 	}
-	who := profile{only(token, "iss"), token, token}
+	who := profile{issuer: only(token, "iss"), claims: token, addressed: token}
 	if p.alias != "" {
 		who.issuer = p.base
 	}
@@ -57,6 +61,7 @@ func (p *provider) openIDProfile(ctx context.Context, granted grant, nonce strin
 	case err != nil && needed:
 		return profile{}, p.refuse(token, upstream.FailureIn(err))
 	case err != nil:
+		who.doubted = token.First(p.verifiedClaim()) == ""
 		return who, nil //nolint:nilerr // the ID token has said who it is
 	case only(info, "sub") != only(token, "sub"):
 		return profile{}, p.refuse(token, upstream.Fail(upstream.Malformed, "The userinfo and the ID token differ in their sub claim."))
@@ -80,8 +85,13 @@ func (p *provider) wantsUserinfo(token upstream.Claims) bool {
 func (p *provider) merge(who profile, info upstream.Claims) profile {
 	token, verified := who.claims, p.verifiedClaim()
 	own, other := token.First(p.emailClaim()), info.First(p.emailClaim())
+	aside := info
 	if other != "" && (own == "" || own == other && token.First(verified) == "") {
-		who.addressed = info
+		who.addressed, aside = info, token
+	}
+	// The document that is set aside cannot vouch, but it can deny, or vouch for another address.
+	if said := aside.First(verified); said != "" && who.addressed.First(verified) == "" {
+		who.doubted = !affirms(said) || own != "" && other != "" && !strings.EqualFold(own, other)
 	}
 	who.claims = maps.Clone(token)
 	for name, values := range info {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-	"unicode"
 
 	crewjam "github.com/crewjam/saml"
 
@@ -12,7 +11,7 @@ import (
 )
 
 // The bounds of Claims. What is beyond them, such as a photograph, is left out whole, as
-// a value that was cut short could pass for another.
+// a value that was cut short could pass for another, and part of a list for all of it.
 const (
 	MaxClaims      = 256
 	MaxClaimValues = 2000
@@ -67,9 +66,10 @@ var (
 )
 
 func (x *exchange) identify(assertion *crewjam.Assertion) (upstream.Identity, error) {
-	claims, mapped := claimsOf(assertion), x.Claims
-	subject, failure := subjectOf(assertion, claims, mapped.Subject)
-	if failure != nil {
+	got, mapped := claimsOf(assertion), x.Claims
+	claims, groups := got.Claims, got.firstSent(orUsual(mapped.Groups, groupNames))
+	subject, failure := subjectOf(assertion, got, mapped.Subject)
+	if failure = cmp.Or(failure, got.checkWhole(groups)); failure != nil {
 		failure.Claims = claims
 		return upstream.Identity{}, failure
 	}
@@ -78,7 +78,7 @@ func (x *exchange) identify(assertion *crewjam.Assertion) (upstream.Identity, er
 		Subject: subject,
 		Email:   claims.First(orUsual(mapped.Email, emailNames)...),
 		Name:    claims.First(orUsual(mapped.Name, displayNames)...),
-		Groups:  slices.Clone(claims[present(claims, orUsual(mapped.Groups, groupNames))]),
+		Groups:  slices.Clone(claims[groups]),
 		Claims:  claims,
 		Session: sessionOf(assertion, claims),
 	}
@@ -104,24 +104,41 @@ func orUsual(mapped string, usual []string) []string {
 	return usual
 }
 
-// present returns the first of names that has a value.
-func present(claims upstream.Claims, names []string) string {
+// received is the claims that fit within the bounds, and the names of those that lost a value to them.
+type received struct {
+	upstream.Claims
+	cut map[string]bool
+}
+
+// firstSent returns the first of names that came with a value.
+func (r received) firstSent(names []string) string {
 	for _, name := range names {
-		if len(claims[name]) > 0 {
+		if len(r.Claims[name]) > 0 || r.cut[name] {
 			return name
 		}
 	}
 	return ""
 }
 
-func subjectOf(assertion *crewjam.Assertion, claims upstream.Claims, mapped string) (string, *upstream.Failure) {
+// checkWhole is for a claim that decides who someone is, or which roles they have.
+func (r received) checkWhole(name string) *upstream.Failure {
+	if !r.cut[name] {
+		return nil
+	}
+	return upstream.Fail(upstream.Malformed, "The attribute %.150q is beyond the limits, which are %d values of %d bytes each, and %d attributes: have the provider send less.",
+		name, MaxClaimValues, MaxClaimLength, MaxClaims)
+}
+
+func subjectOf(assertion *crewjam.Assertion, got received, mapped string) (string, *upstream.Failure) {
 	const advice = "Set the connection's subject claim to an attribute that never changes, or have the provider send a persistent NameID."
-	name := cmp.Or(mapped, claimNameID)
+	claims, name := got.Claims, cmp.Or(mapped, claimNameID)
 	if mapped == "" && (len(claims[name]) == 0 || formatOf(assertion, name) == formatTransient) {
-		name = cmp.Or(present(claims, subjectNames), name)
+		name = cmp.Or(got.firstSent(subjectNames), name)
 	}
 	values, format := slices.Compact(slices.Clone(claims[name])), formatOf(assertion, name)
 	switch {
+	case got.cut[name] && name != claimNameID:
+		return "", got.checkWhole(name)
 	case len(values) == 0:
 		return "", upstream.Fail(upstream.Misconfigured, "The assertion has no %.150q to know the person by. %s", name, advice)
 	case format == formatTransient:
@@ -129,19 +146,9 @@ func subjectOf(assertion *crewjam.Assertion, claims upstream.Claims, mapped stri
 	case len(values) > 1:
 		return "", upstream.Fail(upstream.Misconfigured, "The assertion's %.150q has several values. %s", name, advice)
 	case format == formatAddress, format != formatPersistent && strings.Contains(values[0], "@"):
-		return foldCase(values[0]), nil
+		return upstream.FoldCase(values[0]), nil
 	}
 	return values[0], nil
-}
-
-// foldCase spares the likes of the Kelvin sign, whose lower case is another letter's.
-func foldCase(address string) string {
-	return strings.Map(func(r rune) rune {
-		if lower := unicode.ToLower(r); unicode.ToUpper(lower) == r {
-			return lower
-		}
-		return r
-	}, address)
 }
 
 // formatOf returns the format of the NameID that a claim came from, if it came from one.
@@ -173,25 +180,30 @@ func attributesOf(assertion *crewjam.Assertion) (all []crewjam.Attribute) {
 	return all
 }
 
-func claimsOf(assertion *crewjam.Assertion) upstream.Claims {
-	claims, attributes := upstream.Claims{}, attributesOf(assertion)
+func claimsOf(assertion *crewjam.Assertion) received {
+	got, attributes := received{upstream.Claims{}, map[string]bool{}}, attributesOf(assertion)
 	if nameID := nameIDOf(assertion); trim(nameID.Value) != "" {
-		addClaim(claims, claimNameID, nameID.Value)
-		addClaim(claims, claimNameIDFormat, cmp.Or(nameID.Format, string(crewjam.UnspecifiedNameIDFormat)))
+		got.add(claimNameID, nameID.Value)
+		got.add(claimNameIDFormat, cmp.Or(nameID.Format, string(crewjam.UnspecifiedNameIDFormat)))
 	}
 	// No attribute may pose as the NameID, and no FriendlyName as another's Name.
 	taken := map[string]bool{claimNameID: true, claimNameIDFormat: true}
 	for _, attribute := range attributes {
 		if taken[attribute.Name] = true; attribute.Name != claimNameID && attribute.Name != claimNameIDFormat {
-			addClaim(claims, attribute.Name, valuesOf(attribute)...)
+			got.add(attribute.Name, valuesOf(attribute)...)
 		}
 	}
 	for _, attribute := range attributes {
 		if !taken[attribute.FriendlyName] {
-			addClaim(claims, attribute.FriendlyName, valuesOf(attribute)...)
+			got.add(attribute.FriendlyName, valuesOf(attribute)...)
 		}
 	}
-	return claims
+	for name, values := range got.Claims {
+		if len(values) > MaxClaimValues {
+			got.Claims[name], got.cut[name] = []string{}, true
+		}
+	}
+	return got
 }
 
 func valuesOf(attribute crewjam.Attribute) (values []string) {
@@ -204,21 +216,23 @@ func valuesOf(attribute crewjam.Attribute) (values []string) {
 	return values
 }
 
-// addClaim keeps a name that has no values, for an administrator to see that it came.
-func addClaim(claims upstream.Claims, name string, values ...string) {
-	kept, known := claims[name]
-	if !known {
-		if name == "" || len(name) > MaxClaimLength || len(claims) == MaxClaims {
-			return
-		}
-		kept = []string{}
+// add keeps a name that has no values, for an administrator to see that it came.
+func (r received) add(name string, values ...string) {
+	if name == "" {
+		return
+	}
+	if r.Claims[name] == nil && len(name) <= MaxClaimLength && len(r.Claims) < MaxClaims {
+		r.Claims[name] = []string{}
 	}
 	for _, value := range values {
-		if value = trim(value); value != "" && len(value) <= MaxClaimLength && len(kept) < MaxClaimValues {
-			kept = append(kept, value)
+		switch value = trim(value); {
+		case value == "":
+		case r.Claims[name] == nil, len(value) > MaxClaimLength:
+			r.cut[name] = true
+		default:
+			r.Claims[name] = append(r.Claims[name], value)
 		}
 	}
-	claims[name] = kept
 }
 
 // trim removes only what indenting XML adds. Other spaces tell people apart.

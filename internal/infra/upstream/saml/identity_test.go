@@ -152,7 +152,7 @@ func TestFriendlyNameNeitherOverridesNorAddsToAName(t *testing.T) {
 }
 
 func TestLargeAssertionIsTakenAndItsClaimsAreBounded(t *testing.T) {
-	many := attributes{"a-photo": {strings.Repeat("a", 2000)}, "Groups": numbered(saml.MaxClaimValues + 1)}
+	many := attributes{"a-photo": {strings.Repeat("a", 2000)}, "Groups": numbered(saml.MaxClaimValues)}
 	for _, name := range numbered(saml.MaxClaims) {
 		many[name] = nil
 	}
@@ -160,5 +160,38 @@ func TestLargeAssertionIsTakenAndItsClaimsAreBounded(t *testing.T) {
 	w.idp.SignsIn(ann, many)
 	if got := w.mustSignIn(); len(got.Claims) != saml.MaxClaims || len(got.Groups) != saml.MaxClaimValues || len(got.Claims["a-photo"]) != 0 {
 		t.Errorf("got %d claims and %d groups", len(got.Claims), len(got.Groups))
+	}
+}
+
+func TestGroupsOrSubjectBeyondTheLimitsAreRefusedNotCut(t *testing.T) {
+	long := strings.Repeat("g", saml.MaxClaimLength+1)
+	crowded := attributes{"~teams": {"staff"}}
+	for _, name := range numbered(saml.MaxClaims) {
+		crowded[name] = nil
+	}
+	for name, c := range map[string]struct {
+		attributes
+		mapped upstream.ClaimMap
+	}{
+		"groups":   {attributes: attributes{"groups": numbered(saml.MaxClaimValues + 1), "memberOf": {"staff"}}},
+		"memberOf": {attributes: attributes{"memberOf": {"staff", long}}},
+		"~teams":   {crowded, upstream.ClaimMap{Groups: "~teams"}},
+		"uid":      {attributes{"uid": {"bob", long}}, upstream.ClaimMap{Subject: "uid"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t, options{})
+			w.cfg.Claims = c.mapped
+			w.idp.SignsIn(ann, c.attributes)
+			_, err := w.signIn()
+			refused(t, err, upstream.Malformed, `"`+name+`"`, "2000 values")
+		})
+	}
+}
+
+func TestOtherListBeyondTheLimitIsLeftOutWhole(t *testing.T) {
+	w := newWorld(t, options{})
+	w.idp.SignsIn(ann, attributes{"teams": numbered(saml.MaxClaimValues + 1)})
+	if got := w.mustSignIn().Claims["teams"]; len(got) != 0 {
+		t.Errorf("%d values were kept", len(got))
 	}
 }

@@ -2,6 +2,7 @@ package saml
 
 import (
 	"cmp"
+	"crypto/rsa"
 	"crypto/x509"
 	"encoding/base64"
 	"errors"
@@ -21,6 +22,13 @@ import (
 // MaxCertificates is how many signing certificates a provider may have. A signature that
 // names none is tried against each.
 const MaxCertificates = 16
+
+// Anyone can have a signature checked, at a cost that grows with the square of the key's size.
+const (
+	minRSABits          = 2048
+	maxRSABits          = 8192
+	maxCertificateBytes = 8 << 10
+)
 
 // maxURI is the standard's limit for an entity id, and ours for an address.
 const maxURI = 1024
@@ -168,7 +176,7 @@ func timeAttr(el *etree.Element, name string) (time.Time, error) {
 	return time.Time(t), err
 }
 
-// readCertificates passes over one that cannot be read, which may be a spare.
+// readCertificates passes over one that cannot be used, which may be a spare.
 func (m *metadata) readCertificates(role *etree.Element) error {
 	for _, key := range children(role, nsMetadata, "KeyDescriptor") {
 		if use := attr(key, "use"); use != "" && use != "signing" {
@@ -177,7 +185,7 @@ func (m *metadata) readCertificates(role *etree.Element) error {
 		for _, data := range children(child(key, nsSignature, "KeyInfo"), nsSignature, "X509Data") {
 			for _, el := range children(data, nsSignature, "X509Certificate") {
 				certificate := certificateIn(el)
-				if certificate == nil {
+				if certificate == nil || !hasUsableKey(certificate) {
 					continue
 				}
 				if encoded := base64.StdEncoding.EncodeToString(certificate.Raw); !slices.Contains(m.certificates, encoded) {
@@ -188,7 +196,8 @@ func (m *metadata) readCertificates(role *etree.Element) error {
 		}
 	}
 	if len(m.certificates) == 0 {
-		return errors.New("has no signing certificate that can be read")
+		return fmt.Errorf("has no signing certificate that can be used: one must be readable and at most %d KiB, and an RSA key must have %d to %d bits",
+			maxCertificateBytes>>10, minRSABits, maxRSABits)
 	} else if len(m.certificates) > MaxCertificates {
 		return fmt.Errorf("has more than %d signing certificates", MaxCertificates)
 	}
@@ -197,11 +206,17 @@ func (m *metadata) readCertificates(role *etree.Element) error {
 
 func certificateIn(el *etree.Element) *x509.Certificate {
 	der, err := decodeBase64(textOf(el))
-	if err != nil {
+	if err != nil || len(der) > maxCertificateBytes {
 		return nil
 	}
 	certificate, _ := x509.ParseCertificate(der)
 	return certificate
+}
+
+// hasUsableKey judges only RSA, as the other kinds that can verify have fixed sizes.
+func hasUsableKey(certificate *x509.Certificate) bool {
+	key, isRSA := certificate.PublicKey.(*rsa.PublicKey)
+	return !isRSA || key.N.BitLen() >= minRSABits && key.N.BitLen() <= maxRSABits
 }
 
 func (m *metadata) provider() Provider {

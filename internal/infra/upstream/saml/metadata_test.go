@@ -1,7 +1,15 @@
 package saml_test
 
 import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/x509"
 	"encoding/json"
+	"math/big"
+	"net/http"
+	"net/netip"
+	"net/url"
 	"reflect"
 	"regexp"
 	"strings"
@@ -10,6 +18,7 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/doorward-auth/doorward/internal/infra/outbound"
 	"github.com/doorward-auth/doorward/internal/infra/upstream"
 	"github.com/doorward-auth/doorward/internal/infra/upstream/saml"
 	"github.com/doorward-auth/doorward/internal/infra/upstream/saml/samltest"
@@ -101,9 +110,49 @@ func TestUnusableMetadataSaysWhatIsWrong(t *testing.T) {
 	}
 }
 
-func TestMetadataIsNotFetchedInTheClear(t *testing.T) {
-	_, err := saml.NewClient(nil, time.Now).Provider(t.Context(), saml.Config{MetadataURL: "http://idp.invalid/metadata"})
-	refused(t, err, upstream.Misconfigured, "https")
+func TestMetadataIsFetchedInTheClearOnlyFromAListedNetwork(t *testing.T) {
+	w := newWorld(t, options{})
+	_, err := saml.NewClient(outbound.NewGuardedClient(nil), w.clock.Now).Provider(t.Context(), w.cfg)
+	refused(t, err, upstream.Unreachable, "OUTBOUND_ALLOW")
+
+	// The name stands for one on a private network, and is never resolved.
+	guard := outbound.NewGuarded([]netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")})
+	mock, err := url.Parse(w.idp.MetadataURL)
+	testenv.Must(t, err)
+	w.cfg.MetadataURL = "http://idp.invalid" + mock.RequestURI()
+	testenv.Must(t, guard.CheckURL(w.cfg.MetadataURL))
+	_, err = saml.NewClient(&http.Client{Transport: rerouted{mock, guard.Client.Transport}}, w.clock.Now).Provider(t.Context(), w.cfg)
+	testenv.Must(t, err)
+}
+
+type rerouted struct {
+	to   *url.URL
+	next http.RoundTripper
+}
+
+func (r rerouted) RoundTrip(request *http.Request) (*http.Response, error) {
+	request = request.Clone(request.Context())
+	request.URL = r.to
+	return r.next.RoundTrip(request)
+}
+
+func TestSigningCertificateIsOfABoundedSize(t *testing.T) {
+	plain := newWorld(t, options{}).idp.Metadata()
+	_, issuer, err := ed25519.GenerateKey(nil)
+	testenv.Must(t, err)
+	for _, c := range []struct {
+		bits, padding int
+		usable        bool
+	}{{2047, 0, false}, {2048, 0, true}, {8192, 0, true}, {8193, 0, false}, {2048, 8 << 10, false}} {
+		template := &x509.Certificate{DNSNames: []string{"a" + strings.Repeat("a", c.padding)}}
+		key := &rsa.PublicKey{N: new(big.Int).SetBit(big.NewInt(1), c.bits-1, 1), E: 65537}
+		der, err := x509.CreateCertificate(rand.Reader, template, template, key, issuer)
+		testenv.Must(t, err)
+		_, err = saml.CheckMetadata(regexp.MustCompile(`>MII[^<]*`).ReplaceAllString(plain, ">"+encode(string(der))))
+		if (err == nil) != c.usable || err != nil && !strings.Contains(err.Error(), "2048 to 8192 bits") {
+			t.Errorf("%+v: got %v", c, err)
+		}
+	}
 }
 
 func TestEverySigningCertificateIsTrustedWhateverItsDates(t *testing.T) {

@@ -24,9 +24,6 @@ func (c *Client) metadata(ctx context.Context, cfg Config) (*metadata, error) {
 		sum := sha256.Sum256([]byte(cfg.Metadata))
 		return c.uploads.Get(ctx, string(sum[:]), func(context.Context) (*metadata, error) { return usable(cfg.Metadata) })
 	}
-	if !secure(cfg.MetadataURL) {
-		return nil, upstream.Fail(upstream.Misconfigured, "The address of the provider's metadata must be an https URL.")
-	}
 	m, err := c.fetched.Get(ctx, cfg.MetadataURL, c.fetcher(cfg.MetadataURL))
 	if err == nil && m.lapsed(c.now()) {
 		return c.renew(ctx, cfg.MetadataURL)

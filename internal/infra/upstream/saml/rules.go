@@ -139,7 +139,7 @@ func (x *exchange) checkConfirmations(assertion *crewjam.Assertion, requestID st
 
 func lacking(assertion *crewjam.Assertion, cause upstream.Cause, format string, args ...any) error {
 	failure := upstream.Fail(cause, format, args...)
-	failure.Claims = claimsOf(assertion)
+	failure.Claims = claimsOf(assertion).Claims
 	return failure
 }
 

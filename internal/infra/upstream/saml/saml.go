@@ -73,7 +73,8 @@ type Client struct {
 	keys             *upstream.Cache[keyPair]
 }
 
-// NewClient returns a Client that fetches metadata with client.
+// NewClient returns a Client that fetches metadata with client. That must be a guarded one,
+// as it alone decides where plain http may go.
 func NewClient(client *http.Client, now func() time.Time) *Client {
 	// What is parsed is cached under a hash of its source, and so is never out of date.
 	const kept = 365 * 24 * time.Hour

@@ -244,6 +244,12 @@ func TestMessageBeyondTheLimitsIsRefusedBeforeTheProviderIsAsked(t *testing.T) {
 		{with(strings.Repeat(`<a b="" c="">d</a>`, 4000)), "runs of text"},
 		{with("<a" + strings.Repeat(` b=""`, 33) + "/>"), "attributes"},
 		{with(`<a xmlns:` + strings.Join(numbered(65), `="b"/><a xmlns:`) + `="b"/>`), "namespaces"},
+		{with(`<a xmlns="` + strings.Repeat("n", 257) + `"/>`), "namespace longer"},
+		{with(`<a xmlns:b="` + strings.Repeat("n", 257) + `"/>`), "namespace longer"},
+		{with(`<a xmlns:b='` + strings.Repeat(`"`, 43) + `'/>`), "namespace longer"},
+		{with(`<a xmlns:` + strings.Repeat("p", 65) + `="b"/>`), "prefix longer"},
+		{with(`<InclusiveNamespaces PrefixList="` + strings.Repeat("p ", 513) + `"/>`), "PrefixList"},
+		{with("<Signature>" + strings.Repeat(`<a b=""/>`, 100) + "</Signature>"), "signature of more than"},
 		{with(strings.Repeat("<Signature/>", saml.MaxSignatures)), "signatures"},
 		{with(strings.Repeat("<EncryptedKey/>", saml.MaxEncryptedKeys+1)), "encrypted keys"},
 	} {

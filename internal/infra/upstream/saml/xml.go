@@ -6,13 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/beevik/etree"
 )
 
-// The limits. Anyone can post a message, so they are applied before a tree is built or a
-// key is used, and again to an assertion once it is decrypted.
+// The limits. Anyone can post a message, so they are applied before a key is used, most
+// before a tree is built, and again to an assertion once it is decrypted.
 const (
 	// MaxMessageSize is in bytes, after base64 and after inflating.
 	MaxMessageSize = 256 << 10
@@ -30,6 +31,14 @@ const (
 	// Checking a signature copies all prefixes in scope for each element, and sorts its attributes.
 	maxPrefixes   = 64
 	maxAttributes = 32
+	// Canonical XML repeats a namespace at each use, and each copy of the scope reads every prefix.
+	maxNamespaceBytes = 256
+	maxPrefixBytes    = 64
+	// maxPrefixListBytes is for the prefixes that a signature lists, of which a set is built.
+	maxPrefixListBytes = 1024
+	// maxSignatureNodes is for the elements and attributes of one signature, which are put in
+	// canonical form for each certificate, before its key is tried.
+	maxSignatureNodes = 200
 	// maxLeaves is for attributes and runs of text together, which cost as much as elements.
 	maxLeaves = 2 * MaxElements
 )
@@ -68,7 +77,18 @@ func parse(text []byte, maxSize int) (*document, error) {
 	if tree.ReadFromBytes(text) != nil || len(tree.ChildElements()) != 1 {
 		return nil, errNotXML
 	}
+	if slices.ContainsFunc(tree.FindElements("//Signature"), func(el *etree.Element) bool { return nodesIn(el) > maxSignatureNodes }) {
+		return nil, fmt.Errorf("has a signature of more than %d elements and XML attributes", maxSignatureNodes)
+	}
 	return &document{text, tree.Root(), count}, nil
+}
+
+func nodesIn(el *etree.Element) int {
+	nodes := 1 + len(el.Attr)
+	for _, inner := range el.ChildElements() {
+		nodes += nodesIn(inner)
+	}
+	return nodes
 }
 
 var errNotXML = errors.New("is not well-formed XML")
@@ -108,6 +128,9 @@ func survey(text []byte) (map[string]int, error) {
 			leaves += len(token.Attr)
 			count[token.Name.Local]++
 			for _, attribute := range token.Attr {
+				if err := checkNamespace(token.Name, attribute); err != nil {
+					return nil, err
+				}
 				if attribute.Name.Space == "xmlns" {
 					prefixes[attribute.Name.Local] = true
 				}
@@ -127,6 +150,23 @@ func survey(text []byte) (map[string]int, error) {
 		}
 	}
 }
+
+// checkNamespace bounds what checking a signature multiplies. It goes by local names, as
+// the libraries do in places.
+func checkNamespace(element xml.Name, attribute xml.Attr) error {
+	switch name := attribute.Name; {
+	case name.Space == "xmlns" && len(name.Local) > maxPrefixBytes:
+		return fmt.Errorf("has a namespace prefix longer than %d bytes", maxPrefixBytes)
+	case (name.Space == "xmlns" || name.Local == "xmlns") && len(canonicalValue.Replace(attribute.Value)) > maxNamespaceBytes:
+		return fmt.Errorf("has a namespace longer than %d bytes", maxNamespaceBytes)
+	case element.Local == "InclusiveNamespaces" && len(attribute.Value) > maxPrefixListBytes:
+		return fmt.Errorf("has a PrefixList longer than %d bytes", maxPrefixListBytes)
+	}
+	return nil
+}
+
+// canonicalValue escapes an attribute as canonical XML does, which can make it six times as long.
+var canonicalValue = strings.NewReplacer("&", "&amp;", "<", "&lt;", `"`, "&quot;", "\t", "&#x9;", "\n", "&#xA;", "\r", "&#xD;")
 
 func is(el *etree.Element, namespace, name string) bool {
 	return el != nil && el.Tag == name && el.NamespaceURI() == namespace
