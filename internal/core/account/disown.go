@@ -40,7 +40,7 @@ func (s *Service) disown(ctx context.Context, tx *db.Tx, c caller.Caller, found 
 	}
 	for _, undo := range []func() error{
 		func() error { return u.DropPassword(ctx, tx, t) },
-		func() error { return identity.RemoveAll(ctx, tx, t, u.ID) },
+		func() error { return identity.RemoveAll(ctx, tx, t, u) },
 		func() error { return s.shutOut(ctx, tx, t, u, "") },
 		func() error { return factor.Doubt(ctx, tx, t, u.ID) },
 		func() error { return risk.Forget(ctx, tx, t, u.ID, signedIn) },

@@ -27,15 +27,15 @@ const ExportName = "account.json"
 
 // personalData is all that is kept about a user, less their secrets. Its events follow it.
 type personalData struct {
-	Tenant         string          `json:"tenant"`
-	ExportedAt     time.Time       `json:"exportedAt"`
-	User           personalProfile `json:"user"`
-	Sessions       []personalPlace `json:"sessions"`
-	TrustedDevices []personalPlace `json:"trustedDevices"`
-	Factors        []personalMeans `json:"factors"`
+	Tenant         string             `json:"tenant"`
+	ExportedAt     time.Time          `json:"exportedAt"`
+	User           personalProfile    `json:"user"`
+	Sessions       []personalPlace    `json:"sessions"`
+	TrustedDevices []personalPlace    `json:"trustedDevices"`
+	Factors        []personalMeans    `json:"factors"`
+	Identities     []personalIdentity `json:"identities"`
 	// Countries are those that the user has signed in from.
-	Identities []personalIdentity `json:"identities"`
-	Countries  []string           `json:"countries"`
+	Countries []string `json:"countries"`
 }
 
 type personalProfile struct {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/authority"
+	"github.com/doorward-auth/doorward/internal/core/identity"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/db"
@@ -35,15 +36,20 @@ func (a *Admin) Get(ctx context.Context, slug string) (*Connection, error) {
 // Create adds a connection. One that could open an administrator's account takes the
 // authority to change administrators.
 func (a *Admin) Create(ctx context.Context, c Change) (made *Connection, err error) {
-	if err := a.s.Prepare(a.by.Tenant(), &c); err != nil {
+	if err := cmp.Or(a.by.Refused(ctx, audit.ConnectionCreated, "", tenant.CheckSlug(c.Slug)), a.s.Prepare(a.by.Tenant(), &c)); err != nil {
 		return nil, err
 	}
 	err = a.write(ctx, audit.ConnectionCreated, func(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 		if t.Connection(c.Slug).Type != "" {
 			return refusal.SlugTaken.Saying("A connection has this slug already.")
 		}
+		// A connection of the environment leaves its links behind when it goes.
+		inherits, err := identity.Any(ctx, tx, t, c.Slug)
+		if err != nil {
+			return err
+		}
 		var set []tenant.Difference
-		if made, set, err = a.s.Put(ctx, tx, t, c); err == nil && made.opensAccounts() {
+		if made, set, err = a.s.Put(ctx, tx, t, c); err == nil && (inherits || made.opensAccounts()) {
 			err = a.by.GuardAdmins(ctx, tx)
 		}
 		if err != nil {

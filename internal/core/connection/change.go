@@ -49,8 +49,6 @@ func (s *Store) create(c Change) (*Connection, error) {
 	}
 	made := Blank(c.Type)
 	made.ID, made.Slug, made.CreatedAt, made.Name = uuid.NewString(), c.Slug, s.now(), cmp.Or(made.Name, c.Slug)
-	// Whoever runs a GitLab of their own decides what it calls verified.
-	made.TrustEmail = made.TrustEmail && strings.TrimSpace(c.Values["issuer"]) == ""
 	if c.Type == SAML {
 		if c.key == nil {
 			return nil, refusal.Busy.Saying("The connection was deleted just now. Try again.")
@@ -89,12 +87,32 @@ func (s *Store) with(before *Connection, c Change) (after *Connection, err error
 			return nil, err
 		}
 	}
+	if err := after.move(before, c); err != nil {
+		return nil, err
+	}
 	for _, f := range fields {
 		if f.Required && f.Value() == "" {
 			return nil, refusal.Invalid(f.Name, "is required")
 		}
 	}
 	return after, cmp.Or(refusal.CheckText("name", after.Name, tenant.MaxName), s.checkURLs(before, after), after.checkTogether())
+}
+
+// move keeps trust and secrets from following a connection to another address.
+func (c *Connection) move(before *Connection, by Change) error {
+	if c.Issuer == before.Issuer && c.TokenURL == before.TokenURL {
+		return nil
+	}
+	// Whoever runs a GitLab of their own decides what it calls verified.
+	if _, said := by.Values["trustEmail"]; !said && c.Type.Brand() != "" {
+		c.TrustEmail = false
+	}
+	for _, f := range c.Fields() {
+		if _, given := by.Values[f.Name]; f.Secret && f.Value() != "" && !given {
+			return refusal.Invalid(f.Name, "must be given again, since it will be sent to another address")
+		}
+	}
+	return nil
 }
 
 // checkURLs leaves alone what was allowed when it was saved, or such a connection could

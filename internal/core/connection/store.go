@@ -53,6 +53,14 @@ func (s *Store) Find(ctx context.Context, r db.Reader, t *tenant.Tenant, slug st
 	return found[i], nil
 }
 
+// Hold is Find, and keeps the connection with that id from being deleted until tx ends.
+func (s *Store) Hold(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id, slug string) (*Connection, error) {
+	if err := tx.ShareRow(ctx, "connections", t.ID, id); err != nil {
+		return nil, err
+	}
+	return s.Find(ctx, tx, t, slug)
+}
+
 // list returns a tenant's connections, oldest first. A stored one hides the environment's.
 func (s *Store) list(ctx context.Context, r db.Reader, t *tenant.Tenant) ([]*Connection, error) {
 	all, err := stored(ctx, r, t, "")
@@ -171,6 +179,9 @@ func (s *Store) publish(ctx context.Context, tx *db.Tx, t *tenant.Tenant, change
 // remove takes along all that came by the connection, or a later one with its slug would
 // find it. Accounts stay.
 func (s *Store) remove(ctx context.Context, tx *db.Tx, t *tenant.Tenant, c *Connection) error {
+	if err := tx.LockRow(ctx, "connections", t.ID, c.ID); err != nil {
+		return err
+	}
 	if _, err := s.logins.EndSelected(ctx, tx, t, session.Selection{Connection: c.Slug}); err != nil {
 		return err
 	}

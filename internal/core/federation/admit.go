@@ -16,6 +16,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/upstream"
 )
 
 // How a link was proved, as the reason of its audit event.
@@ -36,10 +37,13 @@ func (s *Service) admit(ctx context.Context, c caller.Caller, f *flow, client lo
 		if err != nil {
 			return err
 		}
+		// Anyone can have a browser post their own, and would be linked by one press of a button.
+		if p.step == Prove && f.Browser == "" {
+			return upstream.Fail(upstream.Unsolicited, "The person has to prove an address or an account, which takes a sign-in that began here.")
+		}
 		if p.step == Prove {
-			f.Browser = client.BrowserID()
 			err := s.enter(ctx, tx, t, f, unproven)
-			out.Proof, out.Browser = f.id, f.Browser
+			out.Proof = f.id
 			return cmp.Or(err, s.audit.RecordFailure(ctx, tx, c, audit.Event{Type: audit.ProofRequested, Detail: "connection: " + conn.Slug}))
 		}
 		if p.user != nil {
@@ -98,7 +102,7 @@ func (s *Service) hold(ctx context.Context, tx *db.Tx, t *tenant.Tenant, f *flow
 			return nil, err
 		}
 	}
-	conn, err := s.connections.Find(ctx, tx, t, f.Connection)
+	conn, err := s.connections.Hold(ctx, tx, t, f.ConnectionID, f.Connection)
 	switch {
 	case err != nil:
 		return nil, err
@@ -122,9 +126,19 @@ func (s *Service) carryOut(ctx context.Context, tx *db.Tx, c caller.Caller, f *f
 		if err := p.user.Insert(ctx, tx, t, ""); err != nil {
 			return err
 		}
+		if p.doubted && p.verified {
+			if err := identity.DoubtAddress(ctx, tx, t, p.user.ID); err != nil {
+				return err
+			}
+		}
 		return cmp.Or(p.link.Insert(ctx, tx, t), s.audit.Record(ctx, tx, c, audit.Event{Type: audit.Registered, UserID: p.user.ID, Detail: "connection: " + f.Connection}))
 	}
-	if squatted := !p.user.EmailVerified && p.user.SelfRegistered; squatted {
+	if p.doubted {
+		if err := cmp.Or(s.logins.Evict(ctx, tx, t, p.user), identity.BelieveAddress(ctx, tx, t, p.user.ID)); err != nil {
+			return err
+		}
+	}
+	if squatted(p.user) {
 		p.user.Name, p.user.Username = f.Who.Name, p.user.Email
 	}
 	if err := s.logins.ProveAddress(ctx, tx, t, p.user); err != nil {
@@ -169,7 +183,7 @@ func (s *Service) link(ctx context.Context, c caller.Caller, p session.Principal
 		}
 		u, err := s.sessions.Hold(ctx, tx, t, p)
 		if err == nil {
-			err = t.CheckWayIn(u.Email, f.Connection)
+			err = f.checkAccount(t, u.Email)
 		}
 		if err != nil {
 			return err

@@ -29,8 +29,8 @@ type Outcome struct {
 	Login *login.Result
 	// Ticket is the state with which to come to the callback by GET.
 	Ticket string
-	// Proof names a sign-in that waits for one, in the browser whose cookie is Browser.
-	Proof, Browser string
+	// Proof names a sign-in that waits for one.
+	Proof string
 	// Report names the end of a test.
 	Report string
 }
@@ -53,14 +53,15 @@ type Visitor struct {
 func (s *Service) Callback(ctx context.Context, c caller.Caller, slug string, answer url.Values, v Visitor) (Outcome, error) {
 	t := c.Tenant
 	conn, f, err := s.resume(ctx, t, slug, answer.Get("state"), away, posted)
-	if err == nil {
-		err = f.checkBrowser(v.Client)
-	}
 	if err == nil && f.Stage == away && conn.Type == connection.SAML {
 		err = errUnknown
 	}
 	if err == nil {
 		err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error { return f.end(ctx, tx, t) })
+	}
+	// By now the state is used up, so whoever lured another browser here has no use for its address.
+	if err == nil {
+		err = f.checkBrowser(v.Client)
 	}
 	if err != nil {
 		return f.outcome(), s.refused(ctx, c, audit.LoginFailed, slug, "", err)

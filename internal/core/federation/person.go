@@ -2,6 +2,7 @@ package federation
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"strings"
@@ -48,6 +49,10 @@ func (f *flow) take(conn *connection.Connection, who upstream.Identity) error {
 		return upstream.Fail(upstream.Misconfigured, "The person is in more groups than the provider sends. Have it send only those that are assigned to the application.")
 	}
 	p := &person{Issuer: who.Issuer, Subject: who.Subject, Roles: conn.Grants(who), Session: who.Session}
+	// One person's value of this claim may be another's value of the one that was read before.
+	if claim := conn.SubjectClaim; claim != "" && claim != "sub" {
+		p.Issuer += fmt.Sprintf(" %.8x", sha256.Sum256([]byte(claim)))
+	}
 	// A name that cannot be kept is no reason to turn someone away.
 	if name, err := user.ParseName(fmt.Sprintf("%.*s", user.MaxName, strings.Join(strings.Fields(who.Name), " "))); err == nil {
 		p.Name = name

@@ -37,7 +37,14 @@ type plan struct {
 	// email is the address to join or create by.
 	email    string
 	verified bool
+	// doubted says that the address of the account, new or joined, has only the word of a
+	// provider that is not trusted.
+	doubted bool
 }
+
+// ErrSignInFirst refuses a mailed code for an account that has a second factor, which the
+// mailbox alone must not get a link to, or other roles for.
+var ErrSignInFirst = refusal.Reauthenticate.Saying("This account has a second factor. Sign in to it, and link from there.")
 
 // decide holds the rules for linking, and changes nothing. proven is an address whose mail
 // the person has just read, if any.
@@ -54,19 +61,47 @@ func decide(ctx context.Context, r db.Reader, t *tenant.Tenant, conn *connection
 	if p.email == "" {
 		return plan{step: Prove}, nil
 	}
-	if err := t.CheckWayIn(p.email, conn.Slug); err != nil {
+	if err := f.checkAccount(t, p.email); err != nil {
 		return p, err
 	}
-	switch p.user, err = user.ByLogin(ctx, r, t, p.email); {
-	case errors.Is(err, user.ErrNotFound):
+	if p.user, err = user.ByLogin(ctx, r, t, p.email); errors.Is(err, user.ErrNotFound) {
+		_, routed := t.Route(p.email)
+		p.doubted = proven == "" && !conn.Trusts(p.email)
+		p.verified = p.verified && (!p.doubted || !routed)
 		p.step, err = forFreeAddress(ctx, r, t, conn, p.verified)
+		return p, err
+	}
+	var doubts identity.Doubts
+	if err == nil {
+		doubts, err = identity.FindDoubts(ctx, r, t, p.user.ID, conn.Slug)
+	}
+	vouched := f.Who.Verified && f.Who.Email == p.email && conn.Trusts(p.email)
+	switch p.doubted = doubts.Address; {
 	case err != nil:
-	case proven != "":
-		p.step = Join
-	default:
+	case proven == "" && (!vouched || doubts.Address || doubts.Unlinked):
+		p.step = Prove
+	case proven == "":
 		p.step, err = forTakenAddress(ctx, r, t, conn, f, p.user)
+	case p.user.MFAEnabled && !squatted(p.user) && (!vouched || doubts.Address):
+		err = ErrSignInFirst
+	default:
+		p.step = Join
 	}
 	return p, err
+}
+
+// squatted reports whether whoever made an account never proved its address.
+func squatted(u *user.User) bool { return !u.EmailVerified && u.SelfRegistered }
+
+// checkAccount refuses to give the flow's identity to the account with that address, if either
+// is of a domain that has one way in. A company's identity must not bring its roles to a
+// private account, which would keep them by its password.
+func (f *flow) checkAccount(t *tenant.Tenant, email string) error {
+	theirs, _ := t.Route(f.Who.Email)
+	if ours, _ := t.Route(email); theirs.Enforced && theirs.Slug == f.Connection && ours.Slug != theirs.Slug {
+		return refusal.Forbidden.Saying("An identity of an enforced domain is only for an account of such a domain.")
+	}
+	return t.CheckWayIn(email, f.Connection)
 }
 
 func forFreeAddress(ctx context.Context, r db.Reader, t *tenant.Tenant, conn *connection.Connection, verified bool) (Step, error) {
@@ -91,7 +126,7 @@ func forFreeAddress(ctx context.Context, r db.Reader, t *tenant.Tenant, conn *co
 func forTakenAddress(ctx context.Context, r db.Reader, t *tenant.Tenant, conn *connection.Connection, f *flow, u *user.User) (Step, error) {
 	// An account whose maker never proved the address is given up to whoever does. One
 	// that an administrator made may have a mistyped address, and is not.
-	if !f.Who.Verified || !conn.Trusts(u.Email) || !u.EmailVerified && !u.SelfRegistered {
+	if !u.EmailVerified && !u.SelfRegistered {
 		return Prove, nil
 	}
 	linked, err := identity.List(ctx, r, t, u.ID)

@@ -68,7 +68,7 @@ func (s *Service) SendCode(ctx context.Context, c caller.Caller, id string, clie
 	}
 	email, err := user.ParseEmail(address)
 	if err == nil {
-		err = cmp.Or(t.CheckWayIn(email, f.Connection), s.accounts.CountMail(c, notice.LinkCode, email))
+		err = cmp.Or(f.checkAccount(t, email), s.accounts.CountMail(c, notice.LinkCode, email))
 	}
 	if err != nil {
 		return err

@@ -15,6 +15,7 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
@@ -76,6 +77,9 @@ func (i *Identity) Insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant) erro
 	if all, err := List(ctx, tx, t, i.UserID); err != nil || len(all) >= maxPerUser {
 		return cmp.Or(err, error(refusal.TooManyIdentities))
 	}
+	if err := believe(ctx, tx, t, i.UserID, i.Connection); err != nil {
+		return err
+	}
 	i.ID = uuid.NewString()
 	return tx.Exec(ctx, `
 		INSERT INTO identities (id, tenant_id, user_id, connection, issuer, subject, email, roles, created_at, last_used_at)
@@ -88,14 +92,36 @@ func (i *Identity) Save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error 
 		t.ID, i.ID, i.Email, strings.Join(i.Roles, " "), i.LastUsedAt)
 }
 
-// Delete removes the link.
+// Delete removes the link, so that it does not come back by itself.
 func (i *Identity) Delete(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
-	return tx.Exec(ctx, `DELETE FROM identities WHERE tenant_id = $1 AND id = $2`, t.ID, i.ID)
+	return cmp.Or(tx.Exec(ctx, `DELETE FROM identities WHERE tenant_id = $1 AND id = $2`, t.ID, i.ID), doubt(ctx, tx, t, i.UserID, i.Connection))
 }
 
-// RemoveAll leaves a locked user with none.
-func RemoveAll(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) error {
-	return tx.Exec(ctx, `DELETE FROM identities WHERE user_id = $2 AND tenant_id || '' = $1`, t.ID, userID)
+// RemoveAll leaves a locked user with no links, and without the roles that those gave, which
+// nothing would take away once their providers are not asked any more.
+func RemoveAll(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
+	all, err := List(ctx, tx, t, u.ID)
+	kept := slices.Clone(u.Roles)
+	for _, i := range all {
+		kept = slices.DeleteFunc(kept, func(role string) bool { return slices.Contains(i.Roles, role) })
+		err = cmp.Or(err, i.Delete(ctx, tx, t))
+	}
+	if err == nil && u.IsAdmin() && !slices.Contains(kept, user.RoleAdmin) {
+		if err = u.RequireOtherAdmin(ctx, tx, t); errors.Is(err, refusal.LastAdmin) {
+			kept, err = append([]string{user.RoleAdmin}, kept...), nil
+		}
+	}
+	if err != nil || len(kept) == len(u.Roles) {
+		return err
+	}
+	slices.Sort(kept)
+	return u.SetRoles(ctx, tx, t, kept)
+}
+
+// Any reports whether anyone has a link by a connection with that slug.
+func Any(ctx context.Context, r db.Reader, t *tenant.Tenant, slug string) (found bool, err error) {
+	err = r.Get(ctx, `SELECT EXISTS (SELECT 1 FROM identities WHERE tenant_id = $1 AND connection = $2)`, t.ID, slug).Scan(&found)
+	return found, err
 }
 
 // RemoveConnection removes all that came by a connection.

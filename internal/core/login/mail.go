@@ -59,16 +59,15 @@ func (s *Service) ProveAddress(ctx context.Context, tx *db.Tx, t *tenant.Tenant,
 		return nil
 	}
 	if u.SelfRegistered {
-		if err := u.DropPassword(ctx, tx, t); err != nil {
-			return err
-		}
-		if err := cmp.Or(factor.RemoveAll(ctx, tx, t, u), identity.RemoveAll(ctx, tx, t, u.ID)); err != nil {
-			return err
-		}
-		if err := s.sessions.EndAll(ctx, tx, t, u.ID, ""); err != nil {
+		if err := s.Evict(ctx, tx, t, u); err != nil {
 			return err
 		}
 	}
 	u.EmailVerified = true
 	return u.Save(ctx, tx, t)
+}
+
+// Evict takes from a locked user all that a squatter could come back by.
+func (s *Service) Evict(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
+	return cmp.Or(u.DropPassword(ctx, tx, t), factor.RemoveAll(ctx, tx, t, u), identity.RemoveAll(ctx, tx, t, u), s.sessions.EndAll(ctx, tx, t, u.ID, ""))
 }

@@ -106,7 +106,7 @@ func (d *draft) serverSettings() []setting {
 		meaning: "Sites and apps (`capacitor://localhost`) that may call the APIs with credentials. Wildcards and `null` are refused.",
 	}, {
 		name: "OUTBOUND_ALLOW", example: "10.1.0.0/16", kind: list(&d.OutboundAllow, "CIDRs or addresses", parseNetwork),
-		meaning: "Private, loopback and other special networks that a tenant's webhook or connection, or a browser's push endpoint may point to; all others of these are refused when connecting. Such calls ignore `HTTPS_PROXY`. URLs given in these settings are not restricted.",
+		meaning: "Private, loopback and other special networks that a tenant's webhook or connection, or a browser's push endpoint may point to; all others of these are refused when connecting, and plain http goes only to these. Such calls ignore `HTTPS_PROXY`. URLs given in these settings are not restricted.",
 	}, {
 		name: "FORM_API_ENABLED", fallback: "true", kind: boolean(&d.FormAPIEnabled),
 		meaning: "Serve `/api/auth`.",

@@ -98,6 +98,14 @@ func (t *Tx) LockRow(ctx context.Context, table, tenantID, id string) error {
 	return t.Exec(ctx, `SELECT 1 FROM `+table+` WHERE tenant_id = $1 AND id = $2 FOR UPDATE`, tenantID, id)
 }
 
+// ShareRow keeps others from changing or locking that row, and lets them share it too.
+func (t *Tx) ShareRow(ctx context.Context, table, tenantID, id string) error {
+	if t.sqlite {
+		return nil
+	}
+	return t.Exec(ctx, `SELECT 1 FROM `+table+` WHERE tenant_id = $1 AND id = $2 FOR SHARE`, tenantID, id)
+}
+
 // SkipLocked returns the clause that has a SELECT lock its rows, and pass over
 // those that another transaction is changing.
 func (t *Tx) SkipLocked() string {

@@ -101,6 +101,10 @@ func showNewConnection(v *visit) error {
 func createConnection(v *visit) error {
 	t := connection.Type(v.R.PathValue("type"))
 	change := v.connectionChange(strings.TrimSpace(v.fields.Get("slug")), connection.Blank(t))
+	// A preset's form comes with the tick, which is for its own address alone.
+	if change.Values["trustEmail"] == "true" && connection.Blank(t).TrustEmail {
+		delete(change.Values, "trustEmail")
+	}
 	_, err := v.by.Connections.Create(v.Context(), change)
 	return v.finish(err, connectionRoute(change.Slug), "console.done.connection_created")
 }

@@ -81,11 +81,12 @@ func TestOwnerProvesTheAccountBySigningInOrByAMailedCode(t *testing.T) {
 		token := v.client.Post("/api/v1/auth/refresh", nil).Want(200).Field("accessToken")
 		servertest.Equal(t, "the token", servertest.Claim(token, "email")+servertest.Claim(token, "amr"), ann+`["fed","pwd","otp","mfa"]`)
 
-		// A code stands in for the password, and never for the second factor.
+		// The mailbox alone links nothing to an account that has a second factor.
 		s.Clock.Advance(time.Second)
 		mock.SignsIn(person("second", ann, true))
-		v = viaCorp(t, s, mock).proveByMail(s, ann).hasNoSession()
-		v.press("Verify", "code", app.Next()).isAt("/account")
+		v = viaCorp(t, s, mock).proveByMail(s, ann).sees(200, "Sign in to it once").hasNoSession()
+		servertest.Equal(t, "identities after the code", s.Rows("identities"), 1)
+		v.signIn(ann).press("Verify", "code", app.Next()).press("Link and continue").isAt("/account")
 		v.client.Get("/api/v1/me/identities").WantField("items.#.subject", `["first","second"]`)
 	})
 }
@@ -146,7 +147,7 @@ func TestAddressThatAProviderGivesToSomeoneNewOpensNoAccount(t *testing.T) {
 		// Nor does the same subject at another provider.
 		other := oauthtest.Start(t, oauth.OIDC, s.Clock.Now)
 		other.SignsIn(person("ada", bob, true))
-		s.Connect("corp", "", Settings{"issuer": other.URL})
+		s.Connect("corp", "", Settings{"issuer": other.URL, "clientSecret": oauthtest.ClientSecret})
 		viaCorp(t, s, other).me().WantField("email", bob)
 	})
 }
@@ -211,16 +212,6 @@ func TestUserWithoutAPasswordKeepsAWayInAndCanGetOne(t *testing.T) {
 		v.client.Post("/api/v1/me/password", servertest.JSON{"newPassword": servertest.Password}).Want(200)
 		v.client.Do("DELETE", one, nil).Want(204)
 		s.SignIn(ada)
-	})
-}
-
-func TestThisWasNotMeUnlinksEverything(t *testing.T) {
-	federated(t, nil, nil, func(t *testing.T, s *Server, mock *oauthtest.Provider) {
-		viaCorp(t, s, mock)
-		thief := browse(t, s.Client().With("User-Agent", "curl/8"), corp).comeBack(mock)
-		s.Client().Post("/not-me", fields("token", s.WaitForLink(ada, "new device").Token)).Want(303)
-		thief.client.Me().Want(401)
-		viaCorp(t, s, mock).hasNoSession()
 	})
 }
 

@@ -61,9 +61,9 @@ func (p *pages) showProof(v *visit, proof federation.Proof) error {
 	page := proofPage{
 		Proof: proof, Provider: viewProvider(v.Tenant().Connection(proof.Connection), ""),
 		Verify: v.proofAddress(""), Send: v.proofAddress("/send"), Confirm: v.proofAddress("/confirm"), Change: v.proofAddress("") + "&change=1",
-		HasCode: proof.SentTo != "" && !v.fields.Has("change") && (!v.posted() || v.R.URL.Path == proofRoute),
+		HasCode: proof.SentTo != "" && !v.fields.Has("change") && !v.fields.Has("confirm") && (!v.posted() || v.R.URL.Path == proofRoute),
 	}
-	switch page.SignIn = v.address("/login", "returnTo", page.Verify, "again", "1"); {
+	switch page.SignIn = v.address("/login", "returnTo", page.Verify+"&confirm=1", "again", "1"); {
 	case signedIn && p.logins.SignedInRecently(who) && !page.HasCode && !v.fields.Has("change") && v.R.URL.Path != proofRoute+"/send":
 		page.Owner, page.Form = viewOwner(who.User), v.form(mainForm)
 	case page.HasCode:
@@ -84,6 +84,9 @@ func (p *pages) sendProofCode(v *visit, proof federation.Proof) error {
 
 func (p *pages) proveByCode(v *visit, proof federation.Proof) error {
 	out, err := p.federation.ProveByCode(v.Context(), v.Caller, v.flow(), p.firstStepClient(v), v.fields.Get("code"))
+	if errors.Is(err, federation.ErrSignInFirst) {
+		return v.redirect(v.address("/login", "returnTo", v.proofAddress("")+"&confirm=1", "notice", string(signInToLink)))
+	}
 	if errors.Is(err, refusal.InvalidLink) || errors.Is(err, refusal.InvalidInput) {
 		v.refuse(mainForm, err)
 		return p.showProof(v, proof)

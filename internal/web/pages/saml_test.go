@@ -1,7 +1,6 @@
 package pages_test
 
 import (
-	"maps"
 	"net/url"
 	"regexp"
 	"testing"
@@ -195,9 +194,7 @@ func TestSAMLAddressIsUnverifiedUnlessTheConnectionIsTrustedForIt(t *testing.T) 
 // for exchanging a code is in it, and that of making an assertion is not.
 func BenchmarkCallback(b *testing.B) {
 	for _, database := range testenv.Databases() {
-		s := servertest.New(b, database, withLoopback(Settings{"RISK_MODE": "off"}))
-		maps.Copy(s.Settings, database.Settings(b))
-		s.Start()
+		s := servertest.Start(b, database, withLoopback(nil))
 		s.AddUser(servertest.AdminEmail, "admin")
 		openID, assertions := s.AddProvider("oidc", connection.OIDC, nil), s.AddSAMLProvider("saml", trusted)
 		assertions.SignsIn("bob-1", map[string][]string{"mail": {bob}})

@@ -151,7 +151,6 @@ func (p *pages) follow(v *visit, out federation.Outcome, err error) error {
 		// The console has chosen this address, which may be at another host.
 		return v.redirect(out.ReturnTo + "?report=" + out.Report)
 	case out.Proof != "":
-		v.KeepBrowser(out.Browser)
 		return v.redirect(v.address(proofRoute, "flow", out.Proof))
 	case out.Login != nil:
 		return p.proceed(v, *out.Login)

@@ -146,9 +146,13 @@ func TestStateWorksOnceAndOnlyInItsBrowserBeforeAnyCodeIsExchanged(t *testing.T)
 		first, second := browse(t, c, corp), browse(t, c, corp)
 		callback, _ := mock.Authorize(t, first.at)
 		callback = local(callback)
+		spare := func() string {
+			address, _ := mock.Authorize(t, browse(t, c, corp).at)
+			return local(address)
+		}
 		for _, tab := range []*visitor{
-			browse(t, s.Client(), callback),
-			browse(t, browse(t, s.Client(), corp).client, callback),
+			browse(t, s.Client(), spare()),
+			browse(t, browse(t, s.Client(), corp).client, spare()),
 			browse(t, c, strings.Replace(callback, "state=", "state=x", 1)),
 			browse(t, c, strings.Replace(callback, "state=", "other=", 1)),
 			browse(t, c, strings.Replace(callback, "/corp/", "/other/", 1)),
@@ -265,8 +269,8 @@ func TestAccountStateSecondFactorsAndRiskApplyAsToAnySignIn(t *testing.T) {
 		s.SetPolicy(Settings{"mfaPolicy": "all"})
 		v := viaCorp(t, s, mock).hasNoSession()
 		v.client.Post("/api/v1/auth/refresh", nil).Want(401)
-		app := v.follow("Authenticator app").press("Continue").scan(s)
-		v.press("Verify", "code", app.Code(0)).sees(200, "recovery codes")
+		app := v.follow("Authenticator app").press("Set up authenticator app").scan(s)
+		v.press("Verify and turn on", "code", app.Code(0)).sees(200, "recovery codes")
 
 		v = browse(t, s.Client(), corp+"?returnTo="+url.QueryEscape(appHome)).comeBack(mock).hasNoSession()
 		v.press("Verify", "code", app.Next()).isAt(appHome)

@@ -110,6 +110,7 @@ const (
 	serverClaimed    notice = "claimed"
 	sessionEnded     notice = "session-ended"
 	signInDisowned   notice = "disowned"
+	signInToLink     notice = "sign-in-to-link"
 	signedOut        notice = "signed-out"
 	signedOutAll     notice = "signed-out-all"
 	signedOutHere    notice = "signed-out-here"
@@ -146,6 +147,7 @@ var banners = map[notice]banner{
 	serverClaimed:    {"pages.notice.claimed", true, mainForm},
 	sessionEnded:     {"pages.refusal.session_ended", false, mainForm},
 	signInDisowned:   {"pages.notice.disowned", true, mainForm},
+	signInToLink:     {"pages.notice.sign_in_to_link", false, mainForm},
 	signedOut:        {"pages.notice.signed_out", true, mainForm},
 	signedOutAll:     {"pages.notice.signed_out_all", true, mainForm},
 	signedOutHere:    {"pages.notice.signed_out_here", false, mainForm},

@@ -29,6 +29,14 @@ CREATE TABLE identities (
 );
 CREATE INDEX identities_by_user ON identities (user_id);
 
+-- The connections that are not to link a user by address alone. An empty one stands for all.
+CREATE TABLE link_doubts (
+    tenant_id  {key} NOT NULL,
+    user_id    {key} NOT NULL REFERENCES users (id) ON DELETE CASCADE,
+    connection {key} NOT NULL,
+    PRIMARY KEY (user_id, connection)
+);
+
 -- Visits to a provider that are under way.
 CREATE TABLE upstream_flows (
     id_hash    {bytes} NOT NULL PRIMARY KEY,
