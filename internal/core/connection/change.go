@@ -35,7 +35,9 @@ type Change struct {
 // Prepare does the slow part of making the connection, so call it before the transaction.
 // t is nil for a tenant that is not there yet either.
 func (s *Store) Prepare(t *tenant.Tenant, c *Change) error {
-	if c.Type != SAML || t != nil && t.Connection(c.Slug).Type != "" || tenant.CheckSlug(c.Slug) != nil {
+	// Put refuses a bad slug.
+	named := tenant.CheckSlug(c.Slug) == nil
+	if c.Type != SAML || !named || t != nil && t.Connection(c.Slug).Type != "" {
 		return nil
 	}
 	key, err := saml.NewKey(c.Slug, s.now())

@@ -139,7 +139,7 @@ func (c *Connection) checkStored() error {
 }
 
 func (s *Store) save(ctx context.Context, tx *db.Tx, t *tenant.Tenant, c *Connection) error {
-	plain, err := json.Marshal(c.Settings)
+	plain, err := json.Marshal(c.Settings) //nolint:gosec // sealed before it is stored
 	if err == nil {
 		err = tx.Exec(ctx, `
 			INSERT INTO connections (id, tenant_id, slug, type, sealed, created_at) VALUES ($1, $2, $3, $4, $5, $6)

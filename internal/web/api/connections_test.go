@@ -60,7 +60,7 @@ func TestEverySettingOfEveryTypeIsInTheAPI(t *testing.T) {
 }
 
 func TestBadSettingOfAConnectionIsNamedAndNothingIsSaved(t *testing.T) {
-	run(t, nil, func(t *testing.T, s *Server) {
+	run(t, nil, func(_ *testing.T, s *Server) {
 		admin := s.SignIn(root)
 		admin.Post(connections, oidc("first", JSON{"domains": []string{"taken.example"}})).Want(201)
 		saml := func(more JSON) JSON {
@@ -90,7 +90,7 @@ func TestBadSettingOfAConnectionIsNamedAndNothingIsSaved(t *testing.T) {
 }
 
 func TestConnectionThatCouldOpenAnAdministratorsAccountTakesThatAuthority(t *testing.T) {
-	run(t, nil, func(t *testing.T, s *Server) {
+	run(t, nil, func(_ *testing.T, s *Server) {
 		s.AddTenant("acme")
 		key := s.Client().Bearing(s.AddKey(authority.NewKey{Scopes: []authority.Scope{authority.ConnectionsWrite}, AllTenants: true}))
 		for slug, c := range map[string]*servertest.Client{"by-key": key, "by-token": s.SignIn(root).Client} {
