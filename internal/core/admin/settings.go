@@ -112,14 +112,14 @@ func (a *Admin) RotateSigningKey(ctx context.Context, atOnce bool) (added keys.S
 	if a.Tenant().Shared != nil {
 		return added, a.Refused(ctx, audit.SigningKeyRotated, "", refusal.InvalidInput.Saying("This tenant signs with SECRET_KEY. Change that setting instead."))
 	}
-	key, err := keys.Generate(string(a.Tenant().Keys.Newest().Algorithm))
+	next, err := a.Tenant().Keys.Successors()
 	if err != nil {
 		return added, err
 	}
 	err = a.Write(ctx, audit.SigningKeyRotated, "", func(ctx context.Context, tx *db.Tx) error {
 		t, err := a.s.tenants.Relock(ctx, tx, a.Tenant())
 		if err = cmp.Or(err, a.GuardInstallation(ctx, tx)); err == nil {
-			t, err = a.s.tenants.AddSigningKey(ctx, tx, t, key, atOnce)
+			t, err = a.s.tenants.AddSigningKeys(ctx, tx, t, atOnce, next...)
 		}
 		if err != nil {
 			return err

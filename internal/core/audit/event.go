@@ -108,6 +108,19 @@ const (
 	ConnectionDeleted Type = "connection.deleted"
 	ConnectionTested  Type = "connection.tested"
 
+	ClientCreated      Type = "client.created"
+	ClientChanged      Type = "client.changed"
+	ClientDeleted      Type = "client.deleted"
+	ClientRefused      Type = "client.refused"
+	ClientTokensIssued Type = "client.tokens_issued"
+	ClientLogoutFailed Type = "client.logout_failed"
+	GrantApproved      Type = "grant.approved"
+	GrantDenied        Type = "grant.denied"
+	GrantFailed        Type = "grant.failed"
+	GrantReplayed      Type = "grant.replayed"
+	GrantRevoked       Type = "grant.revoked"
+	ConsentWithdrawn   Type = "consent.withdrawn"
+
 	TrailRead     Type = "audit.read"
 	TrailExported Type = "audit.exported"
 	TrailVerified Type = "audit.verified"
@@ -126,7 +139,8 @@ func Types() []Type {
 		InvitationSent, InvitationRevoked, InvitationAccepted, RoleSaved, RoleDeleted, TenantCreated, TenantChanged, TenantDeleted,
 		SigningKeyRotated, MasterKeyRotated, APIKeyCreated, APIKeyRevoked, WebhookCreated, WebhookChanged, WebhookDeleted, WebhookTested,
 		DeliveryRetried, IdentityLinked, IdentityUnlinked, ProofRequested, RolesMapped, ConnectionCreated, ConnectionChanged, ConnectionDeleted,
-		ConnectionTested, TrailRead, TrailExported, TrailVerified,
+		ConnectionTested, ClientCreated, ClientChanged, ClientDeleted, ClientRefused, ClientTokensIssued, ClientLogoutFailed, GrantApproved,
+		GrantDenied, GrantFailed, GrantReplayed, GrantRevoked, ConsentWithdrawn, TrailRead, TrailExported, TrailVerified,
 	}
 }
 

@@ -52,6 +52,12 @@ func (f *flood) admit(source string, e Entry) bool {
 	return true
 }
 
+func (f *flood) count(e Entry) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.add(e)
+}
+
 func (f *flood) add(e Entry) {
 	key := floodKey{tenantID: e.tenant.ID, source: e.IP, userID: e.UserID, kind: e.Type, reason: e.Reason}
 	if _, known := f.sums[key]; !known && len(f.sums) >= detailedSums {

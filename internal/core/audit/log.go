@@ -59,6 +59,12 @@ func (l *Log) Note(ctx context.Context, c caller.Caller, e Event) error {
 	})
 }
 
+// Count adds an event to the sum of those with its type and reason, which Flush records. It is
+// for what machines do many times a second.
+func (l *Log) Count(c caller.Caller, e Event) {
+	l.flood.count(l.entry(caller.Caller{Tenant: c.Tenant, Door: c.Door}, e))
+}
+
 // Refused notes e if err is a refusal, whose code is the reason unless e has
 // one, and returns err in any case.
 func (l *Log) Refused(ctx context.Context, c caller.Caller, e Event, err error) error {

@@ -21,6 +21,8 @@ const (
 	WebhooksWrite    Scope = "webhooks:write"
 	ConnectionsRead  Scope = "connections:read"
 	ConnectionsWrite Scope = "connections:write"
+	ClientsRead      Scope = "clients:read"
+	ClientsWrite     Scope = "clients:write"
 	AuditRead        Scope = "audit:read"
 	TenantsRead      Scope = "tenants:read"
 	TenantsWrite     Scope = "tenants:write"
@@ -33,7 +35,7 @@ const (
 func Scopes() []Scope {
 	return []Scope{
 		UsersRead, UsersWrite, AdminsWrite, SettingsRead, SettingsWrite, WebhooksRead, WebhooksWrite, ConnectionsRead, ConnectionsWrite,
-		AuditRead, TenantsRead, TenantsWrite,
+		ClientsRead, ClientsWrite, AuditRead, TenantsRead, TenantsWrite,
 	}
 }
 

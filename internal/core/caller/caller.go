@@ -17,6 +17,7 @@ type Door string
 const (
 	API     Door = "api"
 	FormAPI Door = "form-api"
+	OAuth   Door = "oauth"
 	Pages   Door = "pages"
 	Console Door = "console"
 	Command Door = "command"

@@ -75,6 +75,8 @@ type Client struct {
 	// Browser ties a sign-in on the pages, whose challenge is in an address, to the
 	// browser that began it.
 	Browser string
+	// Session is the session cookie that a sign-in would replace.
+	Session string
 }
 
 // Result is either a Step that is owed, or a completed sign-in.
@@ -175,7 +177,7 @@ func (s *Service) admit(ctx context.Context, tx *db.Tx, c caller.Caller, u *user
 		a.options.Scope = ""
 	}
 	result = Result{User: u, Device: client.Device.Introduce(t, u), OfferMFA: u.SelfRegistered && u.EmailVerified && u.LastLoginAt.IsZero() && !u.MFAEnabled}
-	if result.Grant, err = s.sessions.Begin(ctx, tx, c, u, a.amr, a.options); err != nil {
+	if result.Grant, err = s.sessions.Begin(ctx, tx, c, u, a.amr, a.options, client.Session); err != nil {
 		return Result{}, err
 	}
 	for _, record := range []func() error{

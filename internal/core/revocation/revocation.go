@@ -35,13 +35,18 @@ var ErrStale = fmt.Errorf("%w: the revocation log has not been read for %s", db.
 // Kind is the sort of thing whose tokens an entry revokes.
 type Kind string
 
-// The kinds. Only Session entries stop tokens; by the others, nodes learn that their
-// copy of a tenant, or of the list of host names, is out of date.
+// The kinds. By Settings and Hosts, nodes learn that their copy of a tenant, or of the list
+// of host names, is out of date. The others stop tokens, and are part of the public contract.
 const (
 	Session  Kind = "session"
+	Client   Kind = "client"
+	Grant    Kind = "grant"
+	Token    Kind = "token"
 	Settings Kind = "settings"
 	Hosts    Kind = "hosts"
 )
+
+func (k Kind) stopsTokens() bool { return k != Settings && k != Hosts }
 
 // Subject is a thing that access tokens depend on.
 type Subject struct {
@@ -68,6 +73,9 @@ type List struct {
 
 	mu      sync.RWMutex
 	entries map[Subject]Entry
+	// ordered has what stops tokens, by tenant and in the order of the log.
+	ordered map[string][]Logged
+	changed chan struct{}
 	// confirmed is by the monotonic clock, which setting the time cannot move.
 	confirmed time.Time
 
@@ -78,7 +86,7 @@ type List struct {
 
 // New returns a List that vouches for nothing until its first Poll.
 func New(d *db.DB, now func() time.Time) *List {
-	return &List{db: d, now: now, entries: map[Subject]Entry{}}
+	return &List{db: d, now: now, entries: map[Subject]Entry{}, ordered: map[string][]Logged{}, changed: make(chan struct{})}
 }
 
 // Revoked reports whether a subject's token of that version has been revoked.
@@ -130,7 +138,7 @@ func (l *List) Append(ctx context.Context, tx *db.Tx, entries []Entry) {
 			err := tx.Exec(ctx, `INSERT INTO revocations (tenant_id, kind, subject, min_version, expires_at) VALUES ($1, $2, $3, $4, $5)`,
 				e.TenantID, string(e.Kind), e.ID, e.MinVersion, e.Until)
 			// Every start reads the whole log, which a run of new tenants would fill with one subject.
-			if err == nil && e.Kind != Session {
+			if err == nil && !e.Kind.stopsTokens() {
 				err = tx.Exec(ctx, `DELETE FROM revocations WHERE kind <> 'session' AND tenant_id = $1 AND kind = $2 AND min_version < $3`, e.TenantID, string(e.Kind), e.MinVersion)
 			}
 			if err != nil {
@@ -145,20 +153,25 @@ func (l *List) Append(ctx context.Context, tx *db.Tx, entries []Entry) {
 // Poll reads what was appended since the last Poll. Calls must not overlap.
 func (l *List) Poll(ctx context.Context) error {
 	began, seq := time.Now(), l.seq
-	entries, err := db.All(ctx, l.db, func(row db.Row) (e Entry, err error) {
-		err = row.Scan(&seq, &e.TenantID, &e.Kind, &e.ID, &e.MinVersion, &e.Until)
+	entries, err := db.All(ctx, l.db, func(row db.Row) (e Logged, err error) {
+		err = row.Scan(&e.Seq, &e.TenantID, &e.Kind, &e.ID, &e.MinVersion, &e.Until)
+		seq = e.Seq
 		return e, err
 	}, `SELECT seq, tenant_id, kind, subject, min_version, expires_at FROM revocations WHERE seq > $1 ORDER BY seq`, l.seq)
 	if err != nil {
 		return err
 	}
-	l.apply(entries)
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	for _, e := range entries {
+		l.raise(e.Entry)
+	}
+	l.publish(entries)
 	l.seq, l.confirmed = seq, began
 	if now := l.now(); now.Sub(l.pruned) > time.Minute {
 		maps.DeleteFunc(l.entries, func(_ Subject, e Entry) bool { return e.spent(now) })
+		l.pruneOrdered(now)
 		l.pruned = now
 	}
 	return nil
@@ -173,8 +186,16 @@ func (l *List) apply(entries []Entry) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, e := range entries {
-		if e.MinVersion > l.entries[e.Subject].MinVersion {
-			l.entries[e.Subject] = e
+		l.raise(e)
+	}
+}
+
+func (l *List) raise(e Entry) {
+	if known := l.entries[e.Subject]; e.MinVersion > known.MinVersion {
+		// A lifetime that was shortened meanwhile must not free the older tokens early.
+		if known.Until.After(e.Until) {
+			e.Until = known.Until
 		}
+		l.entries[e.Subject] = e
 	}
 }

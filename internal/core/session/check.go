@@ -116,7 +116,7 @@ func (s *Service) OwnerInactive(ctx context.Context, t *tenant.Tenant, err error
 }
 
 func (s *Service) checkToken(t *tenant.Tenant, token string, now time.Time) (Identity, error) {
-	claims, err := parseAccess(t, token, now)
+	claims, err := s.parseAccess(t, token, now)
 	if err != nil {
 		return Identity{}, err
 	}
@@ -143,12 +143,16 @@ func (s *Service) checkCookie(ctx context.Context, t *tenant.Tenant, cookie stri
 
 // load returns a session that is alive, and its user.
 func (s *Service) load(ctx context.Context, r db.Reader, t *tenant.Tenant, id Identity, now time.Time) (*session, *user.User, error) {
+	return s.loadIf(ctx, r, t, id, func(sess *session) bool { return s.alive(t, sess, now) })
+}
+
+func (s *Service) loadIf(ctx context.Context, r db.Reader, t *tenant.Tenant, id Identity, good func(*session) bool) (*session, *user.User, error) {
 	sess, err := findSession(ctx, r, t, id)
 	if err != nil {
 		return nil, nil, err
 	}
 	u, err := user.ByID(ctx, r, t, id.UserID)
-	if errors.Is(err, user.ErrNotFound) || err == nil && (u.CanSignIn(t) != nil || !s.alive(t, sess, now)) {
+	if errors.Is(err, user.ErrNotFound) || err == nil && (u.CanSignIn(t) != nil || !good(sess)) {
 		return nil, nil, refusal.InvalidToken
 	}
 	return sess, u, err

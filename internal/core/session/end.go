@@ -43,7 +43,7 @@ func (s *Service) Logout(ctx context.Context, c caller.Caller, claims ...Claim) 
 			return ended, err
 		}
 		if claim.AccessToken+claim.Cookie+claim.RefreshToken != "" {
-			token, _ := parseAccess(c.Tenant, claim.AccessToken, time.Time{})
+			token, _ := s.parseAccess(c.Tenant, claim.AccessToken, time.Time{})
 			refused, meant = refusal.InvalidToken, token.SessionID
 		}
 	}
@@ -130,7 +130,7 @@ func (s *Service) EndAll(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userI
 func (s *Service) RenewTokens(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) error {
 	_, err := s.revoke(ctx, tx, t, `
 		UPDATE sessions SET version = version + 1 WHERE tenant_id = $1 AND user_id = $2
-		RETURNING id, version, access_until`, userID)
+		RETURNING id, version, access_until, user_id, ''`, userID)
 	return err
 }
 
@@ -142,7 +142,7 @@ func (s *Service) Sweep(ctx context.Context, t *tenant.Tenant) error {
 	for remember, idle := range map[bool]time.Duration{false: t.Policy.Session.Idle, true: t.Policy.Session.IdleRemembered} {
 		if idle > 0 {
 			err = errors.Join(err, s.db.Sweep(ctx, "sessions", "id",
-				`tenant_id = $1 AND remember = $2 AND last_active < $3 AND access_until < $4`, t.ID, remember, cutoff.Add(-idle), cutoff))
+				`tenant_id = $1 AND remember = $2 AND last_active < $3 AND access_until < $4 AND offline_until < $4`, t.ID, remember, cutoff.Add(-idle), cutoff))
 		}
 	}
 	return err
@@ -153,16 +153,24 @@ func (s *Service) endOne(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userI
 }
 
 // returningEnded asks of an ended session's tokens a version that none will have.
-const returningEnded = `RETURNING id, version + 1, access_until`
+const returningEnded = `RETURNING id, version + 1, access_until, user_id, logout_clients`
 
 // revoke runs a statement that returns sessions, each with its lowest good
-// version, and logs the revocation of those that have issued access tokens.
+// version and the clients to tell, and logs the revocation of those that have
+// issued access tokens.
 func (s *Service) revoke(ctx context.Context, tx *db.Tx, t *tenant.Tenant, statement string, args ...any) (found bool, err error) {
+	var endings []Ending
 	entries, err := db.All(ctx, tx, func(row db.Row) (revocation.Entry, error) {
-		e := revocation.Entry{Subject: subject(t, "")}
-		err := row.Scan(&e.ID, &e.MinVersion, &e.Until)
+		e, userID, clients := revocation.Entry{Subject: subject(t, "")}, "", ""
+		err := row.Scan(&e.ID, &e.MinVersion, &e.Until, &userID, &clients)
+		if clients != "" {
+			endings = append(endings, Ending{Identity{userID, e.ID}, strings.Fields(clients)})
+		}
 		return e, err
 	}, statement, append([]any{t.ID}, args...)...)
 	s.revocations.Append(ctx, tx, entries)
+	for _, ending := range endings {
+		err = cmp.Or(err, s.onEnd(ctx, tx, t, ending))
+	}
 	return len(entries) > 0, err
 }

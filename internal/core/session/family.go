@@ -26,6 +26,8 @@ type family struct {
 	issuedAt, expiresAt time.Time
 	// rotatedBy is what the request that made the newest token came with.
 	rotatedBy proof
+	// terms are zero for the built-in client.
+	terms Terms
 }
 
 func newFamily(t *tenant.Tenant, sess *session, now time.Time) *family {
@@ -48,13 +50,16 @@ func (f *family) tokenID(t *tenant.Tenant, generation int64) string {
 	return id.String()
 }
 
-// findFamily returns the family that issued a token.
-func findFamily(ctx context.Context, r db.Reader, t *tenant.Tenant, token refreshClaims) (*family, error) {
-	f := &family{id: token.FamilyID}
+// findFamily returns the family of that client which issued a token.
+func findFamily(ctx context.Context, r db.Reader, t *tenant.Tenant, clientID string, token refreshClaims) (*family, error) {
+	f, terms := &family{id: token.FamilyID, terms: Terms{ClientID: clientID}}, ""
 	err := r.Get(ctx, `
-		SELECT secret, generation, issued_at, expires_at, retry_key, retry_device FROM token_families
-		WHERE tenant_id = $1 AND id = $2 AND session_id = $3`, t.ID, f.id, token.SessionID).
-		Scan(&f.secret, &f.generation, &f.issuedAt, &f.expiresAt, &f.rotatedBy.key, &f.rotatedBy.device)
+		SELECT secret, generation, issued_at, expires_at, retry_key, retry_device, terms FROM token_families
+		WHERE tenant_id = $1 AND id = $2 AND session_id = $3 AND client_id = $4`, t.ID, f.id, token.SessionID, clientID).
+		Scan(&f.secret, &f.generation, &f.issuedAt, &f.expiresAt, &f.rotatedBy.key, &f.rotatedBy.device, &terms)
+	if err == nil && clientID != "" {
+		err = json.Unmarshal([]byte(terms), &f.terms)
+	}
 	if err != nil && !errors.Is(err, db.ErrNoRows) {
 		return nil, err
 	}
@@ -64,10 +69,16 @@ func findFamily(ctx context.Context, r db.Reader, t *tenant.Tenant, token refres
 	return f, nil
 }
 
-func (f *family) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *session) error {
+func (f *family) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *session) (err error) {
+	var terms []byte
+	if f.terms.ClientID != "" {
+		if terms, err = json.Marshal(f.terms); err != nil {
+			return err
+		}
+	}
 	return tx.Exec(ctx, `
-		INSERT INTO token_families (id, tenant_id, session_id, secret, generation, issued_at, expires_at)
-		VALUES ($1, $2, $3, $4, $5, $6, $7)`, f.id, t.ID, sess.id, f.secret, f.generation, f.issuedAt, f.expiresAt)
+		INSERT INTO token_families (id, tenant_id, session_id, client_id, terms, secret, generation, issued_at, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`, f.id, t.ID, sess.id, f.terms.ClientID, string(terms), f.secret, f.generation, f.issuedAt, f.expiresAt)
 }
 
 // rotate moves the family on to its next token.

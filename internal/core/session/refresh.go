@@ -81,7 +81,7 @@ func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshCl
 		if r.Foreign && sess.scope == user.RoleAdmin {
 			return refusal.InvalidToken.Saying("The cookie is from a sign-in with the admin scope. Send that refresh token in the body.")
 		}
-		f, err := findFamily(ctx, tx, t, token)
+		f, err := findFamily(ctx, tx, t, "", token)
 		if err != nil {
 			return err
 		}
@@ -146,8 +146,13 @@ func (s *Service) endReplayed(ctx context.Context, tx *db.Tx, c caller.Caller, u
 	if err := cancelMove(ctx, tx, c.Tenant, u.ID); err != nil {
 		return err
 	}
+	return s.tellOfReplay(ctx, tx, c, u, audit.Event{UserID: u.ID, SessionID: sess.id})
+}
+
+func (s *Service) tellOfReplay(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, e audit.Event) error {
 	if err := s.post.Send(ctx, tx, c, notice.Notice{Kind: notice.TokenReplayed, To: u.Email}); err != nil {
 		return err
 	}
-	return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.TokenReplayed, UserID: u.ID, SessionID: sess.id, Reason: refusal.TokenReused.Code, Alert: true})
+	e.Type, e.Reason, e.Alert = audit.TokenReplayed, refusal.TokenReused.Code, true
+	return s.audit.Record(ctx, tx, c, e)
 }

@@ -26,6 +26,9 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/limit"
 )
 
+// rememberedTokens bounds the access tokens whose signature need not be checked again, to about 10 MiB.
+const rememberedTokens = 20_000
+
 // Service begins, checks, refreshes and ends sessions.
 type Service struct {
 	db          *db.DB
@@ -35,6 +38,9 @@ type Service struct {
 	post        *notice.Post
 	now         func() time.Time
 
+	onEnd func(context.Context, *db.Tx, *tenant.Tenant, Ending) error
+
+	accessTokens *jwt.Verifier[accessClaims]
 	activity            activity
 	refreshesPerSource  *limit.Counter
 	refreshesPerSession *limit.Counter
@@ -44,6 +50,7 @@ type Service struct {
 func New(d *db.DB, revocations *revocation.List, places *geo.DB, log *audit.Log, post *notice.Post, now func() time.Time) *Service {
 	return &Service{
 		db: d, revocations: revocations, places: places, audit: log, post: post, now: now,
+		accessTokens: jwt.NewVerifier[accessClaims](jwt.Access, rememberedTokens),
 		refreshesPerSource: limit.NewCounter(now), refreshesPerSession: limit.NewCounter(now),
 	}
 }
@@ -75,13 +82,19 @@ type Tokens struct {
 
 // Begin starts a session for a locked user, who proved who they are by the given
 // methods of RFC 8176. It is for package login alone: no other may call it, so
-// that no door can skip a step of signing in.
-func (s *Service) Begin(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, methods []string, o Options) (Grant, error) {
+// that no door can skip a step of signing in. over is the session cookie that the
+// browser has, if any.
+func (s *Service) Begin(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, methods []string, o Options, over string) (Grant, error) {
 	t, now := c.Tenant, s.now()
 	sess := &session{
 		id: uuid.NewString(), userID: u.ID, remember: o.Remember, scope: o.Scope, upstream: o.Upstream, methods: methods,
 		ip: c.Address(), userAgent: c.UserAgent, version: 1,
 		createdAt: now, lastActive: now, endsAt: now.Add(t.Policy.Session.MaxLifetime),
+	}
+	if o.Cookie {
+		if err := s.carryOn(ctx, tx, t, sess, over); err != nil {
+			return Grant{}, err
+		}
 	}
 	grant := Grant{SessionID: sess.id}
 	var hash []byte
@@ -121,24 +134,25 @@ type session struct {
 	methods       []string
 	ip, userAgent string
 	version       int64
+	logoutClients []string
 
-	createdAt, lastActive, accessUntil, expiresAt, endsAt time.Time
+	createdAt, lastActive, accessUntil, offlineUntil, expiresAt, endsAt time.Time
 }
 
 const selectSessions = `
 	SELECT id, user_id, remember, scope, amr, ip, user_agent, version, created_at, last_active, access_until, expires_at, ends_at,
-		connection, upstream_session
+		connection, upstream_session, logout_clients, offline_until
 	FROM sessions`
 
 func scanSession(row db.Row) (*session, error) {
 	var s session
-	var methods string
+	var methods, clients string
 	err := row.Scan(&s.id, &s.userID, &s.remember, &s.scope, &methods, &s.ip, &s.userAgent, &s.version,
-		&s.createdAt, &s.lastActive, &s.accessUntil, &s.expiresAt, &s.endsAt, &s.upstream.Connection, &s.upstream.Session)
+		&s.createdAt, &s.lastActive, &s.accessUntil, &s.expiresAt, &s.endsAt, &s.upstream.Connection, &s.upstream.Session, &clients, &s.offlineUntil)
 	if errors.Is(err, db.ErrNoRows) {
 		return nil, refusal.InvalidToken
 	}
-	s.methods = strings.Fields(methods)
+	s.methods, s.logoutClients = strings.Fields(methods), strings.Fields(clients)
 	return &s, err
 }
 
@@ -146,11 +160,14 @@ func findSession(ctx context.Context, r db.Reader, t *tenant.Tenant, id Identity
 	return scanSession(r.Get(ctx, selectSessions+` WHERE tenant_id = $1 AND id = $2 AND user_id = $3`, t.ID, id.SessionID, id.UserID))
 }
 
+// insert stores a new session, or one that carries on another.
 func (s *session) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, cookieHash []byte) error {
 	return tx.Exec(ctx, `
 		INSERT INTO sessions (id, tenant_id, user_id, cookie_hash, remember, scope, amr, ip, user_agent, version,
 			created_at, last_active, access_until, expires_at, ends_at, connection, upstream_name, upstream_index, upstream_session)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19)`,
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19)
+		ON CONFLICT (id) DO UPDATE SET cookie_hash = $4, remember = $5, amr = $7, ip = $8, user_agent = $9, version = $10, created_at = $11, last_active = $12,
+			access_until = $13, expires_at = $14, ends_at = $15, connection = $16, upstream_name = $17, upstream_index = $18, upstream_session = $19`,
 		s.id, t.ID, s.userID, cookieHash, s.remember, s.scope, strings.Join(s.methods, " "), s.ip, s.userAgent, s.version,
 		s.createdAt, s.lastActive, s.accessUntil, s.expiresAt, s.endsAt, s.upstream.Connection, s.upstream.Name, s.upstream.Index, s.upstream.Session)
 }

@@ -14,16 +14,14 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/jwt"
 	"github.com/doorward-auth/doorward/internal/infra/keys"
 )
 
-// Each kind of token has its own typ header and its own keys, and so is refused
-// in the place of any other.
+// The typ headers of refresh tokens.
 const (
-	accessType  = "at+jwt"
-	refreshType = "refresh+jwt"
-
-	maxToken = 8 << 10
+	refreshType       = "refresh+jwt"
+	clientRefreshType = "client-refresh+jwt"
 )
 
 type accessClaims struct {
@@ -42,12 +40,14 @@ type accessClaims struct {
 	ID        string   `json:"jti"`
 	IssuedAt  int64    `json:"iat"`
 	Expires   int64    `json:"exp"`
+	// ClientID is in none that this package issues.
+	ClientID string `json:"client_id,omitempty"`
 }
 
 type refreshClaims struct {
 	Subject    string `json:"sub"`
 	UserID     string `json:"userId"`
-	Username   string `json:"username"`
+	Username   string `json:"username,omitempty"`
 	Type       string `json:"type"`
 	SessionID  string `json:"sid"`
 	FamilyID   string `json:"fam"`
@@ -70,14 +70,7 @@ func issue(c caller.Caller, u *user.User, sess *session, f *family, now time.Tim
 	if c.Door == caller.FormAPI {
 		lifetime = t.Policy.Session.FormAccessLifetime
 	}
-	// Checking an access token looks at no session, so the token must not outlast
-	// what could end the session unseen.
-	if idle := sess.idleLimit(t); idle > 0 {
-		lifetime = min(lifetime, idle)
-	}
-	issued := now.Truncate(time.Second)
-	expires := earliest(issued.Add(lifetime), sess.endsAt).Truncate(time.Second)
-	sess.accessUntil = latest(sess.accessUntil, expires)
+	issued, expires := sess.cover(lifetime, sess.idleLimit(t), now)
 	// The cookie of a session that has both outlasts its tokens.
 	if sess.upstream.Connection == "" {
 		sess.expiresAt = latest(sess.accessUntil, f.expiresAt)
@@ -87,7 +80,7 @@ func issue(c caller.Caller, u *user.User, sess *session, f *family, now time.Tim
 	if t.Shared != nil {
 		key = *t.Shared
 	}
-	access, err := sign(key, accessType, accessClaims{
+	access, err := jwt.Sign(key, jwt.Access, accessClaims{
 		Issuer: t.Issuer(), Audience: t.Issuer(), Tenant: t.Slug,
 		Subject: u.ID, UserID: u.ID, Username: u.Username, Email: u.Email, Roles: u.Roles,
 		SessionID: sess.id, Version: sess.version, Methods: sess.methods, Scope: sess.scope,
@@ -96,32 +89,52 @@ func issue(c caller.Caller, u *user.User, sess *session, f *family, now time.Tim
 	if err != nil {
 		return Tokens{}, err
 	}
-	id := f.tokenID(t, f.generation)
-	refresh, err := sign(refreshKey(t), refreshType, refreshClaims{
-		Subject: u.ID, UserID: u.ID, Username: u.Username, Type: "refresh",
-		SessionID: sess.id, FamilyID: f.id, Generation: f.generation,
-		ID: id, TokenID: id, IssuedAt: f.issuedAt.Unix(), Expires: f.expiresAt.Unix(),
-	})
+	claims := f.claims(t, u.ID, sess)
+	claims.Username = u.Username
+	refresh, err := jwt.Sign(refreshKey(t), refreshType, claims)
 	return Tokens{Access: access, Refresh: refresh, AccessLifetime: expires.Sub(issued), RefreshLifetime: f.expiresAt.Sub(now)}, err
 }
 
-// parseAccess returns the claims of an unexpired access token of this tenant.
-func parseAccess(t *tenant.Tenant, token string, now time.Time) (accessClaims, error) {
+// cover returns the times of a new access token, and extends s, in memory, to its end.
+func (s *session) cover(lifetime, idle time.Duration, now time.Time) (issued, expires time.Time) {
+	// Checking an access token looks at no session, so the token must not outlast
+	// what could end the session unseen.
+	if idle > 0 {
+		lifetime = min(lifetime, idle)
+	}
+	issued = now.Truncate(time.Second)
+	expires = earliest(issued.Add(lifetime), s.endsAt).Truncate(time.Second)
+	s.accessUntil = latest(s.accessUntil, expires)
+	return issued, expires
+}
+
+// claims returns those of the family's current refresh token.
+func (f *family) claims(t *tenant.Tenant, userID string, sess *session) refreshClaims {
+	id := f.tokenID(t, f.generation)
+	return refreshClaims{
+		Subject: userID, UserID: userID, Type: "refresh", SessionID: sess.id, FamilyID: f.id, Generation: f.generation,
+		ID: id, TokenID: id, IssuedAt: f.issuedAt.Unix(), Expires: f.expiresAt.Unix(),
+	}
+}
+
+// parseAccess returns the claims of an unexpired access token for this tenant's own APIs,
+// which a client's never is.
+func (s *Service) parseAccess(t *tenant.Tenant, token string, now time.Time) (accessClaims, error) {
 	accepted := t.Keys.Published(now)
 	if t.Shared != nil {
 		accepted = append([]keys.SigningKey{*t.Shared}, accepted...)
 	}
-	claims, ok := verify[accessClaims](token, accessType, accepted...)
-	if !ok || claims.Issuer != t.Issuer() || claims.Audience != t.Issuer() || now.Unix() >= claims.Expires {
+	claims := s.accessTokens.Verify(token, accepted)
+	if claims == nil || claims.ClientID != "" || claims.Issuer != t.Issuer() || claims.Audience != t.Issuer() || now.Unix() >= claims.Expires {
 		return accessClaims{}, refusal.InvalidToken
 	}
-	return claims, nil
+	return *claims, nil
 }
 
 // parseRefresh returns the claims of a refresh token that this tenant issued, at
 // any time. Whether it is still good, only its family can say.
 func parseRefresh(t *tenant.Tenant, token string) (refreshClaims, error) {
-	claims, ok := verify[refreshClaims](token, refreshType, refreshKey(t))
+	claims, ok := jwt.Verify[refreshClaims](token, refreshType, refreshKey(t))
 	if !ok {
 		return refreshClaims{}, refusal.InvalidToken
 	}
@@ -130,58 +143,4 @@ func parseRefresh(t *tenant.Tenant, token string) (refreshClaims, error) {
 
 func refreshKey(t *tenant.Tenant) keys.SigningKey {
 	return keys.SharedKey(jose.HS256, t.Keys.MAC("refresh token signature"))
-}
-
-func sign[Claims any](key keys.SigningKey, kind jose.ContentType, claims Claims) (string, error) {
-	payload, err := json.Marshal(claims)
-	if err != nil {
-		return "", err
-	}
-	options := new(jose.SignerOptions).WithType(kind)
-	if key.ID != "" {
-		options.WithHeader("kid", key.ID)
-	}
-	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: key.Algorithm, Key: key.Private}, options)
-	if err != nil {
-		return "", err
-	}
-	signed, err := signer.Sign(payload)
-	if err != nil {
-		return "", err
-	}
-	return signed.CompactSerialize()
-}
-
-// verify checks a token against the key that it names. The key decides the
-// algorithm; the token's header only has to agree.
-func verify[Claims any](token, kind string, accepted ...keys.SigningKey) (claims Claims, ok bool) {
-	if len(token) > maxToken || !canonical(token) {
-		return claims, false
-	}
-	algorithms := make([]jose.SignatureAlgorithm, len(accepted))
-	for i, key := range accepted {
-		algorithms[i] = key.Algorithm
-	}
-	signed, err := jose.ParseSignedCompact(token, algorithms)
-	if err != nil {
-		return claims, false
-	}
-	header := signed.Signatures[0].Protected
-	i := slices.IndexFunc(accepted, func(key keys.SigningKey) bool {
-		return key.ID == header.KeyID && string(key.Algorithm) == header.Algorithm
-	})
-	if i < 0 || header.ExtraHeaders[jose.HeaderType] != kind {
-		return claims, false
-	}
-	payload, err := signed.Verify(accepted[i].Public)
-	ok = err == nil && json.Unmarshal(payload, &claims) == nil
-	return claims, ok
-}
-
-// canonical reports whether a token's signature is spelled as we would spell it.
-// The last character of base64 has spare bits, which decoders ignore, so a token
-// could otherwise be altered there and still pass.
-func canonical(token string) bool {
-	_, err := base64.RawURLEncoding.Strict().DecodeString(token[strings.LastIndexByte(token, '.')+1:])
-	return err == nil
 }

@@ -66,7 +66,7 @@ func Open(ctx context.Context, database *db.DB, root *keys.Root, changes *revoca
 			}
 		case err == nil && applyAlgorithm && t.Shared == nil && string(t.Keys.Newest().Algorithm) != cfg.JWTAlgorithm:
 			if key, err = keys.Generate(cfg.JWTAlgorithm); err == nil {
-				t, err = d.AddSigningKey(ctx, tx, t, key, false)
+				t, err = d.AddSigningKeys(ctx, tx, t, false, key)
 			}
 		}
 		d.main.Store(t)

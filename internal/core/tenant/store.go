@@ -122,16 +122,27 @@ func (d *Directory) SetWatched(ctx context.Context, tx *db.Tx, t *Tenant, watche
 	return cmp.Or(tx.Exec(ctx, `UPDATE tenants SET watched = $2 WHERE id = $1`, t.ID, watched), d.touch(ctx, tx, t))
 }
 
-// AddSigningKey gives a tenant its next signing key. With replace, the key signs at
-// once and the others stop verifying.
-func (d *Directory) AddSigningKey(ctx context.Context, tx *db.Tx, t *Tenant, key keys.NewKey, replace bool) (*Tenant, error) {
+// AddSigningKeys gives a tenant its next signing keys, one for a use. With replace, they
+// sign at once and the others stop verifying.
+func (d *Directory) AddSigningKeys(ctx context.Context, tx *db.Tx, t *Tenant, replace bool, added ...keys.NewKey) (*Tenant, error) {
 	add := d.root.Announce
 	if replace {
 		add = d.root.Replace
 	} else if len(t.Keys.Published(d.now())) >= maxSigningKeys {
 		return nil, refusal.TooManyItems.Saying("A tenant can publish %d signing keys, and each stays for 30 days after its last use. Wait, or replace them all at once.", maxSigningKeys)
 	}
-	if err := cmp.Or(add(ctx, tx, t.ID, t.Keys, key, d.now()), d.touch(ctx, tx, t)); err != nil {
+	for _, key := range added {
+		if err := add(ctx, tx, t.ID, t.Keys, key, d.now()); err != nil {
+			return nil, err
+		}
+	}
+	return d.Touch(ctx, tx, t)
+}
+
+// Touch has every node drop its copy of a locked tenant, and all that it keeps by the copy's
+// Version. It returns the tenant afresh.
+func (d *Directory) Touch(ctx context.Context, tx *db.Tx, t *Tenant) (*Tenant, error) {
+	if err := d.touch(ctx, tx, t); err != nil {
 		return nil, err
 	}
 	return d.read(ctx, tx, lookup{"id", t.ID})

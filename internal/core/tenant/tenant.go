@@ -58,6 +58,9 @@ func (t *Tenant) Below(public *url.URL) *url.URL {
 	return &below
 }
 
+// Version rises with each change to the tenant or to one of its clients.
+func (t *Tenant) Version() int64 { return t.version }
+
 // Issuer is the tenant's name in tokens.
 func (t *Tenant) Issuer() string { return t.Base.String() }
 

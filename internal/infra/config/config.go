@@ -114,6 +114,7 @@ type Policy struct {
 	MFA      MFAPolicy
 	Passkeys PasskeyPolicy
 	Session  SessionPolicy
+	OAuth    OAuthPolicy
 	Password PasswordPolicy
 	Lockout  LockoutPolicy
 	Limits   Limits

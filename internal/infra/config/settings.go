@@ -74,6 +74,7 @@ func (d *draft) sections() []section {
 		{"Accounts", d.accountSettings()},
 		{"Social login", d.socialSettings()},
 		{"Sessions", d.sessionSettings()},
+		{"Applications", d.clientSettings()},
 		{"Passwords", d.passwordSettings()},
 		{"Lockout", d.lockoutSettings()},
 		{"Second factors and risk", d.factorSettings()},

@@ -31,8 +31,10 @@ type Ring struct {
 	sealID  string
 	sealers map[string]cipher.AEAD
 	macKey  []byte
-	// signing is in the order in which the keys take over.
-	signing []SigningKey
+	// signing signs access tokens. identity signs ID tokens, by algorithm, and has only those
+	// that a client has needed: an RSA key is too slow to make for every tenant.
+	signing  series
+	identity map[string]series
 }
 
 // Create gives a new tenant its keys.
@@ -52,7 +54,7 @@ func (root *Root) Load(ctx context.Context, r db.Reader, tenantID string) (*Ring
 	if err != nil {
 		return nil, err
 	}
-	ring := &Ring{sealers: map[string]cipher.AEAD{}}
+	ring := &Ring{sealers: map[string]cipher.AEAD{}, identity: map[string]series{}}
 	for _, row := range rows {
 		material, err := root.open(row.wrapped, row.binding())
 		if err != nil {

@@ -48,10 +48,12 @@ func SharedKey(algorithm jose.SignatureAlgorithm, secret []byte) SigningKey {
 	return SigningKey{Algorithm: algorithm, Private: secret, Public: secret}
 }
 
-// Signer returns the key that signs at the given time.
-func (r *Ring) Signer(now time.Time) SigningKey {
-	signer := r.signing[0]
-	for _, key := range r.signing[1:] {
+// series is the keys for one use, in the order in which they take over.
+type series []SigningKey
+
+func (s series) signer(now time.Time) SigningKey {
+	signer := s[0]
+	for _, key := range s[1:] {
 		if !key.ActiveFrom.After(now) {
 			signer = key
 		}
@@ -59,46 +61,73 @@ func (r *Ring) Signer(now time.Time) SigningKey {
 	return signer
 }
 
-// Published returns the keys that sign, will sign, or signed a token that may
-// still be alive.
-func (r *Ring) Published(now time.Time) []SigningKey {
-	keys := r.signing
-	for len(keys) > 1 && now.After(keys[1].ActiveFrom.Add(retireAfter)) {
-		keys = keys[1:]
+func (s series) published(now time.Time) series {
+	for len(s) > 1 && now.After(s[1].ActiveFrom.Add(retireAfter)) {
+		s = s[1:]
 	}
-	return keys
+	return s
 }
 
-// JWKS returns the public halves of the published keys.
+// Signer returns the key that signs access tokens at the given time.
+func (r *Ring) Signer(now time.Time) SigningKey { return r.signing.signer(now) }
+
+// Published returns the keys that sign, will sign, or signed an access token that may
+// still be alive.
+func (r *Ring) Published(now time.Time) []SigningKey { return r.signing.published(now) }
+
+// JWKS returns the public halves of the published keys, and then of those for ID tokens.
 func (r *Ring) JWKS(now time.Time) jose.JSONWebKeySet {
 	var set jose.JSONWebKeySet
-	for _, key := range r.Published(now) {
+	for _, key := range slices.Concat(r.Published(now), r.IDPublished(now)) {
 		set.Keys = append(set.Keys, jose.JSONWebKey{Key: key.Public, KeyID: key.ID, Algorithm: string(key.Algorithm), Use: "sig"})
 	}
 	return set
 }
 
-// Newest returns the signing key that was added last.
+// Newest returns the key for access tokens that was added last.
 func (r *Ring) Newest() SigningKey { return r.signing[len(r.signing)-1] }
 
+// Successors makes a key for each use that the ring has.
+func (r *Ring) Successors() ([]NewKey, error) {
+	key, err := Generate(string(r.Newest().Algorithm))
+	all := []NewKey{key}
+	for algorithm := range r.identity {
+		key, idErr := GenerateForID(algorithm)
+		all, err = append(all, key), cmp.Or(err, idErr)
+	}
+	return all, err
+}
+
+func (r *Ring) seriesOf(key NewKey) series {
+	if algorithm, forID := strings.CutPrefix(key.algorithm, idPrefix); forID {
+		return r.identity[algorithm]
+	}
+	return r.signing
+}
+
 // Announce adds a signing key to the tenant whose ring that is, and deletes those that
-// are no longer published. The new key signs once every cached JWKS has had time to expire.
+// are no longer published. The new key signs once every cached JWKS has had time to expire,
+// or at once if it is the first for its use.
 func (root *Root) Announce(ctx context.Context, tx *db.Tx, tenantID string, ring *Ring, key NewKey, now time.Time) error {
+	before := ring.seriesOf(key)
+	if len(before) == 0 {
+		return root.add(ctx, tx, tenantID, key, now, time.Time{})
+	}
 	// The new key comes last even if this node's clock is behind another's.
 	activeFrom := now.Add(JWKSCacheTime)
-	if earliest := ring.Newest().ActiveFrom.Add(time.Millisecond); activeFrom.Before(earliest) {
+	if earliest := before[len(before)-1].ActiveFrom.Add(time.Millisecond); activeFrom.Before(earliest) {
 		activeFrom = earliest
 	}
-	if err := remove(ctx, tx, tenantID, ring.signing[:len(ring.signing)-len(ring.Published(now))]); err != nil {
+	if err := remove(ctx, tx, tenantID, before[:len(before)-len(before.published(now))]); err != nil {
 		return err
 	}
 	return root.add(ctx, tx, tenantID, key, now, activeFrom)
 }
 
 // Replace is Announce for keys that may be in other hands: the new one signs at once,
-// and all others are deleted.
+// and all others for its use are deleted.
 func (root *Root) Replace(ctx context.Context, tx *db.Tx, tenantID string, ring *Ring, key NewKey, now time.Time) error {
-	if err := remove(ctx, tx, tenantID, ring.signing); err != nil {
+	if err := remove(ctx, tx, tenantID, ring.seriesOf(key)); err != nil {
 		return err
 	}
 	return root.add(ctx, tx, tenantID, key, now, now)
@@ -122,10 +151,13 @@ func (r *Ring) addSigningKey(from row, material []byte) error {
 	if !ok {
 		return fmt.Errorf("a %T cannot sign", parsed)
 	}
-	r.signing = append(r.signing, SigningKey{
-		ID: from.id, Algorithm: jose.SignatureAlgorithm(from.algorithm),
-		Private: private, Public: private.Public(), ActiveFrom: from.activeFrom,
-	})
+	algorithm, forID := strings.CutPrefix(from.algorithm, idPrefix)
+	key := SigningKey{ID: from.id, Algorithm: jose.SignatureAlgorithm(algorithm), Private: private, Public: private.Public(), ActiveFrom: from.activeFrom}
+	if forID {
+		r.identity[algorithm] = append(r.identity[algorithm], key)
+	} else {
+		r.signing = append(r.signing, key)
+	}
 	return nil
 }
 

@@ -74,7 +74,7 @@ func (c *Call) setDevice(d login.Device) {
 // Client returns what the browser has kept from earlier sign-ins.
 func (c *Call) Client() login.Client {
 	trust := strings.FieldsFunc(c.Cookie(trustCookie), func(r rune) bool { return r == '.' })
-	return login.Client{Device: c.Device(), Trust: trust[:min(len(trust), maxTrust)], Browser: c.Cookie(browserCookie)}
+	return login.Client{Device: c.Device(), Trust: trust[:min(len(trust), maxTrust)], Browser: c.Cookie(browserCookie), Session: c.Cookie(SessionCookie)}
 }
 
 // SignIn names the waiting sign-in with that challenge, as this caller.
