@@ -13,6 +13,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/admin"
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/authority"
+	"github.com/doorward-auth/doorward/internal/core/client"
 	"github.com/doorward-auth/doorward/internal/core/connection"
 	"github.com/doorward-auth/doorward/internal/core/delivery"
 	"github.com/doorward-auth/doorward/internal/core/factor"
@@ -61,6 +62,7 @@ type Core struct {
 	Logins     *login.Service
 	Sessions   *session.Service
 	Federation *federation.Service
+	Clients    *client.Store
 	Admins     *admin.Service
 	Audit      *audit.Log
 	Hasher     *password.Hasher
@@ -134,9 +136,10 @@ func (c *Core) assemble(cfg *config.Config, opts Options) (err error) {
 	outward := outbound.NewGuarded(cfg.OutboundAllow)
 	connections := connection.NewStore(c.DB, c.Tenants, c.Logins, cfg.Providers(), outward.CheckURL, c.now)
 	c.Federation = federation.New(c.DB, connections, c.Accounts, c.Logins, c.Sessions, c.Audit, post, outward, c.now)
+	c.Clients = client.NewStore(c.DB, c.Tenants, c.revocations, c.Audit, outward, c.now)
 	hooks := hook.New(c.DB, c.Tenants, c.queue, c.Audit, post, c.deliveries, outward, c.log, c.now)
 	authorities := authority.New(c.DB, c.Tenants, c.Sessions, c.Audit, c.now)
-	c.Admins = admin.New(c.DB, authorities, c.Tenants, c.Accounts, connections, c.Federation, hooks, c.deliveries, c.Audit, c.now)
+	c.Admins = admin.New(c.DB, authorities, c.Tenants, c.Accounts, connections, c.Clients, c.Federation, hooks, c.deliveries, c.Audit, c.now)
 	return nil
 }
 

@@ -49,6 +49,7 @@ func (c *Core) sweep(ctx context.Context, t *tenant.Tenant) error {
 		factor.Sweep(ctx, c.DB, t, now),
 		account.Sweep(ctx, c.DB, t, now),
 		authority.Sweep(ctx, c.DB, t, now),
+		c.Clients.Sweep(ctx, t),
 		c.deliveries.Sweep(ctx, t),
 		c.Audit.Sweep(ctx, t),
 		user.Recount(ctx, c.DB, t),

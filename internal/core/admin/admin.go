@@ -11,6 +11,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/authority"
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/client"
 	"github.com/doorward-auth/doorward/internal/core/connection"
 	"github.com/doorward-auth/doorward/internal/core/delivery"
 	"github.com/doorward-auth/doorward/internal/core/federation"
@@ -28,6 +29,7 @@ type Service struct {
 	tenants     *tenant.Directory
 	accounts    *account.Service
 	connections *connection.Store
+	clients     *client.Store
 	federation  *federation.Service
 	hooks       *hook.Service
 	deliveries  *delivery.Log
@@ -39,9 +41,9 @@ type Service struct {
 
 // New returns a Service.
 func New(d *db.DB, authorities *authority.Service, tenants *tenant.Directory, accounts *account.Service, connections *connection.Store,
-	providers *federation.Service, hooks *hook.Service, deliveries *delivery.Log, log *audit.Log, now func() time.Time) *Service {
+	clients *client.Store, providers *federation.Service, hooks *hook.Service, deliveries *delivery.Log, log *audit.Log, now func() time.Time) *Service {
 	return &Service{
-		db: d, authorities: authorities, tenants: tenants, accounts: accounts, connections: connections, federation: providers,
+		db: d, authorities: authorities, tenants: tenants, accounts: accounts, connections: connections, clients: clients, federation: providers,
 		hooks: hooks, deliveries: deliveries, audit: log, now: now,
 	}
 }
@@ -52,6 +54,7 @@ type Admin struct {
 	// Users also has roles and invitations.
 	Users       *account.Admin
 	Connections *connection.Admin
+	Clients     *client.Admin
 	Trials      *federation.Trials
 	Webhooks    *hook.Admin
 
@@ -71,7 +74,10 @@ func (s *Service) Authorize(ctx context.Context, c caller.Caller, credentials au
 func (s *Service) AsOperator(t *tenant.Tenant) *Admin { return s.with(s.authorities.AsOperator(t)) }
 
 func (s *Service) with(a *authority.Authority) *Admin {
-	return &Admin{Authority: a, Users: s.accounts.For(a), Connections: s.connections.For(a), Trials: s.federation.For(a), Webhooks: s.hooks.For(a), s: s}
+	return &Admin{
+		Authority: a, Users: s.accounts.For(a), Connections: s.connections.For(a), Clients: s.clients.For(a),
+		Trials: s.federation.For(a), Webhooks: s.hooks.For(a), s: s,
+	}
 }
 
 // Failures returns a page of the mails and webhook calls that have failed, newest first.

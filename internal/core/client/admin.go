@@ -1,5 +1,20 @@
 package client
 
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/authority"
+	"github.com/doorward-auth/doorward/internal/core/paging"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/keys"
+)
+
 // Admin manages a tenant's clients.
 type Admin struct {
 	s  *Store

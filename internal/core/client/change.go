@@ -1,5 +1,24 @@
 package client
 
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/config"
+	"github.com/doorward-auth/doorward/internal/infra/keys"
+)
+
 const (
 	maxName    = 100
 	maxEntries = 50
@@ -16,12 +35,12 @@ type Change struct {
 	// Secret replaces the client's secrets at once. A new client that is given none gets a random one.
 	Secret *string
 
-	Name                                                   *string
-	GrantTypes, RedirectURIs, Scopes, Resources            *[]string
-	PostLogoutRedirectURIs                                 *[]string
-	BackchannelLogoutURI, JWKS, JWKSURI, IDTokenAlgorithm  *string
-	Public, SkipConsent, Disabled                          *bool
-	RequirePKCE, RequirePAR, RequireDPoP                   *bool
+	Name                                                  *string
+	GrantTypes, RedirectURIs, Scopes, Resources           *[]string
+	PostLogoutRedirectURIs                                *[]string
+	BackchannelLogoutURI, JWKS, JWKSURI, IDTokenAlgorithm *string
+	Public, SkipConsent, Disabled                         *bool
+	RequirePKCE, RequirePAR, RequireDPoP                  *bool
 
 	// key is made ahead where the tenant has none for the client's ID tokens.
 	key *keys.NewKey

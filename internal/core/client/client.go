@@ -2,6 +2,15 @@
 // their secrets, and how they prove who they are.
 package client
 
+import (
+	"slices"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/revocation"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+)
+
 // The grant types.
 const (
 	AuthorizationCode = "authorization_code"
@@ -11,7 +20,9 @@ const (
 )
 
 // GrantTypes lists them.
-func GrantTypes() []string { return []string{AuthorizationCode, RefreshToken, ClientCredentials, DeviceCode} }
+func GrantTypes() []string {
+	return []string{AuthorizationCode, RefreshToken, ClientCredentials, DeviceCode}
+}
 
 // The scopes that every client may ask a person for.
 const (

@@ -1,5 +1,16 @@
 package client
 
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/doorward-auth/doorward/internal/infra/config"
+)
+
 const maxURI = 512
 
 var (

@@ -1,5 +1,18 @@
 package client
 
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
 // unusedFor is how long a client that registered itself is kept while nobody has consented to it.
 const unusedFor = 7 * 24 * time.Hour
 

@@ -1,5 +1,16 @@
 package client
 
+import (
+	"crypto/hmac"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/keys"
+)
+
 // FormerSecretLasts is how long a secret still works after a rotation.
 const FormerSecretLasts = 24 * time.Hour
 

@@ -1,5 +1,31 @@
 package client
 
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/google/uuid"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/revocation"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/keys"
+	"github.com/doorward-auth/doorward/internal/infra/limit"
+	"github.com/doorward-auth/doorward/internal/infra/memo"
+	"github.com/doorward-auth/doorward/internal/infra/outbound"
+	"github.com/doorward-auth/doorward/internal/infra/upstream"
+)
+
 const (
 	// maxClients is for each of the two kinds, so that strangers cannot crowd an administrator out.
 	maxClients = 10_000
@@ -94,7 +120,9 @@ func scanner(t *tenant.Tenant) func(db.Row) (*Client, error) {
 	}
 }
 
-func (c *Client) place() string { return fmt.Sprint("client ", c.Row, " ", c.ID, " ", c.SelfRegistered) }
+func (c *Client) place() string {
+	return fmt.Sprint("client ", c.Row, " ", c.ID, " ", c.SelfRegistered)
+}
 
 // Prepare does the slow part of a change, so call it before the transaction. t is nil for a
 // tenant that is not there yet.

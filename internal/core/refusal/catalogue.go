@@ -17,6 +17,7 @@ var (
 	Unauthenticated    = &Error{Class: NotSignedIn, Code: "unauthenticated", Detail: "Sign in, and send the access token or the session cookie."}
 	InvalidToken       = &Error{Class: NotSignedIn, Code: "invalid_token", Detail: "The token is invalid, expired or revoked."}
 	TokenReused        = &Error{Class: NotSignedIn, Code: "token_reused", Detail: "This refresh token was used before, so its session has been ended. Sign in again."}
+	InvalidClient      = &Error{Class: NotSignedIn, Code: "invalid_client", Detail: "The OAuth client is unknown, or has not proved who it is."}
 	InvalidChallenge   = &Error{Class: NotSignedIn, Code: "invalid_challenge", Detail: "This sign-in is unknown, finished or another's. Start again."}
 	InvalidCode        = &Error{Class: NotSignedIn, Code: "invalid_code", Detail: "That code is not right.", Field: "code"}
 	InvalidPasskey     = &Error{Class: NotSignedIn, Code: "invalid_passkey", Detail: "The passkey was not accepted."}
@@ -46,6 +47,7 @@ var (
 	EmailTaken        = &Error{Class: Conflicting, Code: "email_taken", Detail: "An account with this email address exists already.", Field: "email"}
 	UsernameTaken     = &Error{Class: Conflicting, Code: "username_taken", Detail: "This username is taken.", Field: "username"}
 	SlugTaken         = &Error{Class: Conflicting, Code: "slug_taken", Detail: "A tenant, or a connection of this one, has this slug already.", Field: "slug"}
+	ClientIDTaken     = &Error{Class: Conflicting, Code: "client_id_taken", Detail: "A client has this id already.", Field: "clientId"}
 	HostTaken         = &Error{Class: Conflicting, Code: "host_taken", Detail: "A tenant has this host name already.", Field: "host"}
 	RoleInUse         = &Error{Class: Conflicting, Code: "role_in_use", Detail: "Users have this role. Take it from them first."}
 	TooManyItems      = &Error{Class: Conflicting, Code: "too_many_items", Detail: "The tenant has as many roles, webhooks, connections or keys as it can have. Remove one first."}
@@ -71,11 +73,11 @@ var (
 func Catalogue() []*Error {
 	return []*Error{
 		InvalidInput, MalformedBody, WeakPassword, PasswordReused, InvalidLink, LinkExpired, LinkUsed, NoEnrolment, UpstreamFailed, CountryNotAllowed,
-		InvalidCredentials, Unauthenticated, InvalidToken, TokenReused,
+		InvalidCredentials, Unauthenticated, InvalidToken, TokenReused, InvalidClient,
 		InvalidChallenge, InvalidCode, InvalidPasskey, InvalidProof, WrongNumber, PushDenied,
 		CaptchaRequired, EmailNotVerified, AccountDisabled, RegistrationClosed, SetupRequired,
 		WrongPassword, Reauthenticate, Forbidden, AdminScopeRequired, InsufficientScope, TenantSuspended, CrossOrigin, SSORequired, MethodUnavailable,
-		NotFound, MethodNotAllowed, RequestTimeout, EmailTaken, UsernameTaken, SlugTaken, HostTaken, RoleInUse, TooManyItems,
+		NotFound, MethodNotAllowed, RequestTimeout, EmailTaken, UsernameTaken, SlugTaken, ClientIDTaken, HostTaken, RoleInUse, TooManyItems,
 		LastAdmin, LastFactor, LastWayIn, IdentityTaken, TooManyIdentities, TooManyFactors,
 		BodyTooLarge, AccountLocked, CodesLocked, RateLimited, Internal, Busy, UpstreamDown, Unavailable,
 	}

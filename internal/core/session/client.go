@@ -1,5 +1,20 @@
 package session
 
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/revocation"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/jwt"
+)
+
 // maxGrants is how many families one client has in a session. Past it, the one that was
 // refreshed longest ago ends.
 const maxGrants = 20
@@ -121,7 +136,9 @@ type Ending struct {
 
 // OnEnd names what runs in the transaction that ends a session which has such clients.
 // Call it before the Service is used.
-func (s *Service) OnEnd(tell func(context.Context, *db.Tx, *tenant.Tenant, Ending) error) { s.onEnd = tell }
+func (s *Service) OnEnd(tell func(context.Context, *db.Tx, *tenant.Tenant, Ending) error) {
+	s.onEnd = tell
+}
 
 // Touch counts the use of a client's access token as activity of its session.
 func (s *Service) Touch(t *tenant.Tenant, sessionID string) { s.activity.touch(t, sessionID, s.now()) }

@@ -1,5 +1,20 @@
 package session
 
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/jwt"
+)
+
 // RefreshClient is Refresh for a client's family. accept judges the family's terms first, so
 // that nobody but its own client can spend a token, or end the family by replaying one.
 func (s *Service) RefreshClient(ctx context.Context, c caller.Caller, clientID, refreshToken string, accept func(Terms) error) (p Pass, err error) {

@@ -3,6 +3,7 @@ package session
 import (
 	"context"
 	"crypto/hmac"
+	"encoding/json"
 	"errors"
 	"strconv"
 	"time"

@@ -1,5 +1,15 @@
 package session
 
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
 // Lease is what a session says of its user, to be believed from memory as an access token is.
 type Lease struct {
 	Identity

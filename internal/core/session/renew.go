@@ -1,5 +1,15 @@
 package session
 
+import (
+	"context"
+	"errors"
+
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/revocation"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+)
+
 // carryOn has a new session, which is not stored yet, take the place of the one whose cookie the
 // browser has, if that is the same user's and serves clients. Without it, one application's
 // request for a fresh sign-in would sign the person out of all others.

@@ -22,6 +22,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/geo"
+	"github.com/doorward-auth/doorward/internal/infra/jwt"
 	"github.com/doorward-auth/doorward/internal/infra/keys"
 	"github.com/doorward-auth/doorward/internal/infra/limit"
 )
@@ -40,7 +41,7 @@ type Service struct {
 
 	onEnd func(context.Context, *db.Tx, *tenant.Tenant, Ending) error
 
-	accessTokens *jwt.Verifier[accessClaims]
+	accessTokens        *jwt.Verifier[accessClaims]
 	activity            activity
 	refreshesPerSource  *limit.Counter
 	refreshesPerSession *limit.Counter
@@ -50,7 +51,7 @@ type Service struct {
 func New(d *db.DB, revocations *revocation.List, places *geo.DB, log *audit.Log, post *notice.Post, now func() time.Time) *Service {
 	return &Service{
 		db: d, revocations: revocations, places: places, audit: log, post: post, now: now,
-		accessTokens: jwt.NewVerifier[accessClaims](jwt.Access, rememberedTokens),
+		accessTokens:       jwt.NewVerifier[accessClaims](jwt.Access, rememberedTokens),
 		refreshesPerSource: limit.NewCounter(now), refreshesPerSession: limit.NewCounter(now),
 	}
 }

@@ -1,10 +1,6 @@
 package session
 
 import (
-	"encoding/base64"
-	"encoding/json"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"

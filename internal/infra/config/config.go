@@ -190,6 +190,8 @@ type Limits struct {
 	Prompts                       Rate
 	// Invitations limits the links that a tenant's administrators have mailed.
 	Invitations Rate
+	// Guesses limits wrong client secrets and wrong device codes.
+	Guesses Rate
 	// Changes limits what a user does to their own account.
 	Changes Rate
 }

@@ -78,6 +78,7 @@ func TestNoSettingsGiveTheDefaults(t *testing.T) {
 			RequireEmailVerification: true,
 			Risk:                     RiskNotify,
 			MFA:                      MFAPolicy{Required: Nobody, TrustLifetime: 30 * day, Attempts: 10, SMSDelivered: true},
+			OAuth:                    OAuthPolicy{ReuseGrace: 10 * time.Second},
 			Session: SessionPolicy{
 				AccessLifetime: 15 * time.Minute, FormAccessLifetime: 30 * time.Minute,
 				RefreshLifetime: 7 * day, MaxLifetime: 30 * day, Idle: 30 * time.Minute, Rotate: true, Bind: BindOff,
@@ -93,7 +94,7 @@ func TestNoSettingsGiveTheDefaults(t *testing.T) {
 				Refresh: Rate{10, 15 * time.Minute}, RefreshSession: Rate{60, time.Minute},
 				Reset: Rate{3, time.Hour}, ResetIP: Rate{100, time.Hour},
 				SMSUser: Rate{10, time.Hour}, SMSNumber: Rate{10, time.Hour}, SMSTenant: Rate{500, time.Hour},
-				Prompts: Rate{5, 15 * time.Minute}, Changes: Rate{100, time.Hour},
+				Prompts: Rate{5, 15 * time.Minute}, Changes: Rate{100, time.Hour}, Guesses: Rate{10, 5 * time.Minute},
 			},
 			AuditRetention:        365 * day,
 			AuditRefreshRetention: 7 * day,

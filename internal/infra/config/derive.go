@@ -69,6 +69,7 @@ func (d *draft) deriveLimits() {
 	limits.SMSNumber.Window = limits.SMSUser.Window
 	limits.SMSTenant.Window = limits.SMSUser.Window
 	limits.RefreshSession = Rate{Max: 60, Window: time.Minute}
+	limits.Guesses.Window = 5 * time.Minute
 	limits.Changes = Rate{Max: 100, Window: time.Hour}
 	limits.FormRegister = limits.Register
 	if !d.has("RATE_LIMIT_REGISTER_ATTEMPTS") {

@@ -109,6 +109,9 @@ func (d *draft) limitSettings() []setting {
 		name: "RATE_LIMIT_LOGIN_IP_ATTEMPTS", owner: operator, fallback: "100", kind: attempts(&p.LoginIP),
 		meaning: "Failed sign-ins per IP address (IPv6: per /64), over all names.",
 	}, {
+		name: "RATE_LIMIT_GUESS_ATTEMPTS", owner: operator, fallback: "10", kind: attempts(&p.Guesses),
+		meaning: "In 5 minutes: wrong credentials per IP address and OAuth client, and wrong device codes per user.",
+	}, {
 		name: "RATE_LIMIT_LOGIN_WINDOW", owner: operator, fallback: "900", kind: window(&p.Login),
 		meaning: "The window of both login limits.",
 	}, {

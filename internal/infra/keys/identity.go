@@ -1,5 +1,11 @@
 package keys
 
+import (
+	"maps"
+	"slices"
+	"time"
+)
+
 // idPrefix opens the stored algorithm of a key for ID tokens.
 const idPrefix = "id:"
 

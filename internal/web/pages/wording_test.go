@@ -17,7 +17,7 @@ import (
 // This is why ids are always written out in full, and never put together.
 func TestNoMessageIsMissingOrUnused(t *testing.T) {
 	var messages map[string]json.RawMessage
-	for _, name := range []string{"pages.json", "pages_factors.json", "pages_upstream.json"} {
+	for _, name := range []string{"pages.json", "pages_factors.json", "pages_upstream.json", "pages_clients.json"} {
 		content, err := os.ReadFile("../../infra/text/en/" + name)
 		testenv.Must(t, err)
 		testenv.Must(t, json.Unmarshal(content, &messages))
@@ -47,6 +47,7 @@ func TestNoMessageIsMissingOrUnused(t *testing.T) {
 func TestEveryRefusalIsWordedForPeople(t *testing.T) {
 	ofAdministration := []*refusal.Error{
 		refusal.AdminScopeRequired, refusal.InsufficientScope, refusal.SlugTaken, refusal.HostTaken, refusal.RoleInUse, refusal.TooManyItems,
+		refusal.ClientIDTaken, refusal.InvalidClient,
 	}
 	for _, r := range refusal.Catalogue() {
 		if reasons[r] == "" && !slices.Contains(ofAdministration, r) {
