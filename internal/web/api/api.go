@@ -51,6 +51,7 @@ func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, 
 	a.mountTenants()
 	a.mountKeys()
 	a.mountConnections()
+	a.mountClients()
 	a.mountWebhooks()
 	a.mountAudit()
 	a.mountStatus(ready, now)

@@ -112,7 +112,7 @@ func (o operation) describeParameters() (described []*huma.Param) {
 	for segment := range strings.SplitSeq(o.path, "/") {
 		if name := strings.Trim(segment, "{}"); name != segment {
 			param := &huma.Param{Name: name, In: "path", Required: true, Schema: &huma.Schema{Type: huma.TypeString}}
-			if strings.HasSuffix(strings.ToLower(name), "id") {
+			if strings.HasSuffix(strings.ToLower(name), "id") && name != "clientId" {
 				param.Schema.Format = "uuid"
 			}
 			described = append(described, param)
