@@ -18,6 +18,8 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/delivery"
 	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/federation"
+	"github.com/doorward-auth/doorward/internal/core/forward"
+	"github.com/doorward-auth/doorward/internal/core/grant"
 	"github.com/doorward-auth/doorward/internal/core/hook"
 	"github.com/doorward-auth/doorward/internal/core/lockout"
 	"github.com/doorward-auth/doorward/internal/core/login"
@@ -63,6 +65,8 @@ type Core struct {
 	Sessions   *session.Service
 	Federation *federation.Service
 	Clients    *client.Store
+	Grants     *grant.Service
+	Forwards   *forward.Service
 	Admins     *admin.Service
 	Audit      *audit.Log
 	Hasher     *password.Hasher
@@ -137,6 +141,8 @@ func (c *Core) assemble(cfg *config.Config, opts Options) (err error) {
 	connections := connection.NewStore(c.DB, c.Tenants, c.Logins, cfg.Providers(), outward.CheckURL, c.now)
 	c.Federation = federation.New(c.DB, connections, c.Accounts, c.Logins, c.Sessions, c.Audit, post, outward, c.now)
 	c.Clients = client.NewStore(c.DB, c.Tenants, c.revocations, c.Audit, outward, c.now)
+	c.Grants = grant.New(c.DB, c.Tenants, c.Clients, c.Sessions, c.revocations, c.Audit, c.queue, outward, c.now)
+	c.Forwards = forward.New(c.Sessions, c.Grants, c.now)
 	hooks := hook.New(c.DB, c.Tenants, c.queue, c.Audit, post, c.deliveries, outward, c.log, c.now)
 	authorities := authority.New(c.DB, c.Tenants, c.Sessions, c.Audit, c.now)
 	c.Admins = admin.New(c.DB, authorities, c.Tenants, c.Accounts, connections, c.Clients, c.Federation, hooks, c.deliveries, c.Audit, c.now)

@@ -15,6 +15,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/web/api"
 	"github.com/doorward-auth/doorward/internal/web/console"
 	"github.com/doorward-auth/doorward/internal/web/formapi"
+	"github.com/doorward-auth/doorward/internal/web/oauth"
 	"github.com/doorward-auth/doorward/internal/web/pages"
 	"github.com/doorward-auth/doorward/internal/web/wire"
 )
@@ -104,6 +105,7 @@ func (s *Server) Serve(ctx context.Context) (err error) {
 func (s *Server) drain(ctx context.Context) error {
 	s.log.InfoContext(ctx, "draining")
 	s.Logins.StopWaiting()
+	s.Grants.EndFeeds()
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 	defer cancel()
 	if err := s.http.Shutdown(ctx); err != nil {
@@ -118,12 +120,13 @@ func (s *Server) Routes() []wire.Route { return s.front.Routes() }
 func (s *Server) openDoors(cfg *config.Config) error {
 	s.front = wire.NewFront(s.Tenants, cfg.PublicURL, cfg.TrustedProxies, s.log)
 	s.http.Handler = s.front
-	api.Mount(s.front, s.Accounts, s.Logins, s.Sessions, s.Admins, s.ready, s.now)
+	api.Mount(s.front, s.Accounts, s.Logins, s.Sessions, s.Grants, s.Admins, s.ready, s.now)
+	oauth.Mount(s.front, s.Clients, s.Grants, s.Forwards)
 	if cfg.FormAPIEnabled {
 		formapi.Mount(s.front, s.Accounts, s.Logins, s.Sessions, s.Admins)
 	}
 	if err := console.Mount(s.front, s.Admins, s.catalogue, s.now); err != nil {
 		return err
 	}
-	return pages.Mount(s.front, s.Tenants, s.Accounts, s.Logins, s.Sessions, s.Federation, s.catalogue, s.now)
+	return pages.Mount(s.front, s.Tenants, s.Accounts, s.Logins, s.Sessions, s.Federation, s.Grants, s.Forwards, s.catalogue, s.now)
 }

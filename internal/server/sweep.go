@@ -50,6 +50,7 @@ func (c *Core) sweep(ctx context.Context, t *tenant.Tenant) error {
 		account.Sweep(ctx, c.DB, t, now),
 		authority.Sweep(ctx, c.DB, t, now),
 		c.Clients.Sweep(ctx, t),
+		c.Grants.Sweep(ctx, t),
 		c.deliveries.Sweep(ctx, t),
 		c.Audit.Sweep(ctx, t),
 		user.Recount(ctx, c.DB, t),

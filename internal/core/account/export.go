@@ -14,6 +14,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/authority"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/factor"
+	"github.com/doorward-auth/doorward/internal/core/grant"
 	"github.com/doorward-auth/doorward/internal/core/paging"
 	"github.com/doorward-auth/doorward/internal/core/risk"
 	"github.com/doorward-auth/doorward/internal/core/session"
@@ -34,6 +35,7 @@ type personalData struct {
 	TrustedDevices []personalPlace    `json:"trustedDevices"`
 	Factors        []personalMeans    `json:"factors"`
 	Identities     []personalIdentity `json:"identities"`
+	Apps           []personalApp      `json:"apps"`
 	// Countries are those that the user has signed in from.
 	Countries []string `json:"countries"`
 }
@@ -65,6 +67,13 @@ type personalIdentity struct {
 	Subject    string    `json:"subject"`
 	Email      string    `json:"email"`
 	CreatedAt  time.Time `json:"createdAt"`
+}
+
+type personalApp struct {
+	ClientID  string    `json:"clientId"`
+	Name      string    `json:"name"`
+	Scopes    []string  `json:"scopes"`
+	CreatedAt time.Time `json:"createdAt"`
 }
 
 type personalMeans struct {
@@ -143,6 +152,11 @@ func (s *Service) gather(ctx context.Context, t *tenant.Tenant, u *user.User) (p
 	for _, i := range linked {
 		data.Identities = append(data.Identities, personalIdentity{i.Connection, i.Subject, i.Email, i.CreatedAt})
 	}
+	apps, appsErr := grant.Apps(ctx, s.db, t, u.ID)
+	data.Apps = []personalApp{}
+	for _, app := range apps {
+		data.Apps = append(data.Apps, personalApp{app.ClientID, app.Name, app.Scopes, app.CreatedAt})
+	}
 	for _, f := range security.Factors {
 		data.Factors = append(data.Factors, personalMeans{f.ID, f.Method, f.Name, f.CreatedAt, f.LastUsedAt})
 	}
@@ -155,5 +169,5 @@ func (s *Service) gather(ctx context.Context, t *tenant.Tenant, u *user.User) (p
 		data.Sessions = append(data.Sessions, personalPlace{d.SessionID, d.String(), d.IP, d.Location, d.CreatedAt})
 		return nil
 	})
-	return data, cmp.Or(securityErr, countriesErr, linkedErr, err)
+	return data, cmp.Or(securityErr, countriesErr, linkedErr, appsErr, err)
 }

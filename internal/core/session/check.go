@@ -131,7 +131,7 @@ func (s *Service) checkToken(t *tenant.Tenant, token string, now time.Time) (Ide
 }
 
 func (s *Service) checkCookie(ctx context.Context, t *tenant.Tenant, cookie string, now time.Time) (Identity, error) {
-	sess, err := scanSession(s.db.Get(ctx, selectSessions+` WHERE tenant_id = $1 AND cookie_hash = $2`, t.ID, cookieHash(t, cookie)))
+	sess, err := findByCookie(ctx, s.db, t, cookie)
 	if err != nil {
 		return Identity{}, err
 	}

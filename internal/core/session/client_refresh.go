@@ -91,7 +91,7 @@ func (s *Service) loadFamily(ctx context.Context, r db.Reader, t *tenant.Tenant,
 type Held struct {
 	Terms
 	Identity
-	FamilyID string
+	FamilyID, TokenID string
 	// Newest is false for one that has been exchanged.
 	Newest              bool
 	IssuedAt, ExpiresAt time.Time
@@ -107,5 +107,5 @@ func (s *Service) Inspect(ctx context.Context, t *tenant.Tenant, clientID, refre
 	if err != nil {
 		return Held{}, err
 	}
-	return Held{f.terms, token.identity(), f.id, token.Generation == f.generation, f.issuedAt, f.expiresAt}, nil
+	return Held{f.terms, token.identity(), f.id, token.ID, token.Generation == f.generation, f.issuedAt, f.expiresAt}, nil
 }

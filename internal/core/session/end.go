@@ -63,18 +63,33 @@ func (s *Service) logout(ctx context.Context, c caller.Caller, claim Claim, mean
 		named = append(named, token.identity())
 	}
 	for _, id := range slices.Compact(named) {
-		err := s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
-			if found, err := s.endOne(ctx, tx, c.Tenant, id.UserID, id.SessionID); err != nil || !found {
-				return err
-			}
-			return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.LoggedOut, UserID: id.UserID, SessionID: id.SessionID})
-		})
-		if err != nil {
+		if err := s.signOut(ctx, c, id); err != nil {
 			return Ended{}, err
 		}
 		ended.SessionIDs = append(ended.SessionIDs, id.SessionID)
 	}
 	return ended, nil
+}
+
+// EndIdle signs out of the session with that id and cookie, whether or not it has idled out.
+func (s *Service) EndIdle(ctx context.Context, c caller.Caller, sessionID, cookie string) error {
+	sess, err := findByCookie(ctx, s.db, c.Tenant, cookie)
+	if errors.Is(err, refusal.InvalidToken) || err == nil && sess.id != sessionID {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return s.signOut(ctx, c, Identity{sess.userID, sess.id})
+}
+
+func (s *Service) signOut(ctx context.Context, c caller.Caller, id Identity) error {
+	return s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+		if found, err := s.endOne(ctx, tx, c.Tenant, id.UserID, id.SessionID); err != nil || !found {
+			return err
+		}
+		return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.LoggedOut, UserID: id.UserID, SessionID: id.SessionID})
+	})
 }
 
 // IDOf returns the session that a refresh token was issued for, or "".

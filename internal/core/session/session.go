@@ -161,6 +161,10 @@ func findSession(ctx context.Context, r db.Reader, t *tenant.Tenant, id Identity
 	return scanSession(r.Get(ctx, selectSessions+` WHERE tenant_id = $1 AND id = $2 AND user_id = $3`, t.ID, id.SessionID, id.UserID))
 }
 
+func findByCookie(ctx context.Context, r db.Reader, t *tenant.Tenant, cookie string) (*session, error) {
+	return scanSession(r.Get(ctx, selectSessions+` WHERE tenant_id = $1 AND cookie_hash = $2`, t.ID, cookieHash(t, cookie)))
+}
+
 // insert stores a new session, or one that carries on another.
 func (s *session) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, cookieHash []byte) error {
 	return tx.Exec(ctx, `

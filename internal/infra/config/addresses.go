@@ -83,9 +83,10 @@ func parseServiceURL(text string) (string, error) {
 	return u.String(), nil
 }
 
-// parseOrigin returns an origin as browsers send it. Any scheme will do, since
+// ParseOrigin returns an origin as browsers send it. Any scheme will do, since
 // mobile shells have their own, such as capacitor://localhost.
-func parseOrigin(text string) (string, error) {
+// ParseOrigin returns an origin as browsers write it.
+func ParseOrigin(text string) (string, error) {
 	if strings.Contains(text, "*") {
 		return "", errors.New("has a wildcard, which would let sites you do not know act as your signed-in users")
 	}

@@ -42,7 +42,7 @@ func parsePasskeyOrigin(text string) (string, error) {
 		}
 		return androidOrigin + encoded, nil
 	}
-	origin, err := parseOrigin(text)
+	origin, err := ParseOrigin(text)
 	if err != nil {
 		return "", err
 	}

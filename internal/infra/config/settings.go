@@ -103,7 +103,7 @@ func (d *draft) serverSettings() []setting {
 		name: "TRUSTED_PROXIES", example: "10.0.0.0/8,192.0.2.7", kind: list(&d.TrustedProxies, "CIDRs or addresses", parseNetwork),
 		meaning: "Proxies whose forwarding headers are believed.",
 	}, {
-		name: "CORS_ORIGINS", owner: tenantAdmins, example: "https://app.example.com,http://localhost:3000", kind: list(&d.Policy.CORSOrigins, "origins", parseOrigin),
+		name: "CORS_ORIGINS", owner: tenantAdmins, example: "https://app.example.com,http://localhost:3000", kind: list(&d.Policy.CORSOrigins, "origins", ParseOrigin),
 		meaning: "Sites and apps (`capacitor://localhost`) that may call the APIs with credentials. Wildcards and `null` are refused.",
 	}, {
 		name: "OUTBOUND_ALLOW", example: "10.1.0.0/16", kind: list(&d.OutboundAllow, "CIDRs or addresses", parseNetwork),

@@ -75,7 +75,7 @@ func parseForwardOrigin(text string) (string, error) {
 	if strings.Contains(plain, "*") {
 		return "", errors.New("may have * only as its first label")
 	}
-	origin, err := parseOrigin(plain)
+	origin, err := ParseOrigin(plain)
 	if err != nil {
 		return "", err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/admin"
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/grant"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
@@ -27,15 +28,16 @@ type api struct {
 	accounts *account.Service
 	logins   *login.Service
 	sessions *session.Service
+	grants   *grant.Service
 	admins   *admin.Service
 
 	operations []operation
 }
 
 // Mount adds the routes to front. ready reports why the node cannot serve.
-func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, sessions *session.Service, admins *admin.Service,
+func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, sessions *session.Service, grants *grant.Service, admins *admin.Service,
 	ready func(context.Context) error, now func() time.Time) {
-	a := &api{accounts: accounts, logins: logins, sessions: sessions, admins: admins}
+	a := &api{accounts: accounts, logins: logins, sessions: sessions, grants: grants, admins: admins}
 	a.door = front.Open(wire.Door{Name: caller.API, Prefix: "/api/", CORS: true, Refuse: writeProblem})
 	a.mountSignUp()
 	a.mountSignIn()
@@ -44,6 +46,7 @@ func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, 
 	a.mountMe()
 	a.mountFactors()
 	a.mountIdentities()
+	a.mountApps()
 	a.mountUsers()
 	a.mountUserDevices()
 	a.mountInvitations()

@@ -26,6 +26,7 @@ func (a *api) mountStatus(ready func(context.Context) error, now func() time.Tim
 		return c.WriteJSON(http.StatusOK, health{"ok"})
 	})
 	a.door.Handle(http.MethodGet, "/.well-known/jwks.json", func(c *wire.Call) error {
+		c.AllowAnyOrigin()
 		c.W.Header().Set("Cache-Control", fmt.Sprintf("public, max-age=%.0f", keys.JWKSCacheTime.Seconds()))
 		return c.WriteJSON(http.StatusOK, c.Tenant().Keys.JWKS(now()))
 	})

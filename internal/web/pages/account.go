@@ -16,6 +16,7 @@ type accountPage struct {
 	Absent     bool
 	Security   securityPanel
 	Identities identitiesPanel
+	Apps       appsPanel
 	Devices    deviceList
 }
 
@@ -68,6 +69,10 @@ func (p *pages) showAccount(v *visit, who session.Principal) error {
 	if err != nil {
 		return err
 	}
+	apps, err := p.viewApps(v, who)
+	if err != nil {
+		return err
+	}
 	u := who.User
 	passwordInputs := []input{newPasswordInput}
 	if u.HasPassword() {
@@ -79,6 +84,7 @@ func (p *pages) showAccount(v *visit, who session.Principal) error {
 	}
 	return v.show("account", accountPage{
 		Owner:        viewOwner(u),
+		Apps:         apps,
 		Main:         v.form(mainForm),
 		Profile:      v.form(profileForm, nameInput.holding(u.Name), usernameInput.holding(username)),
 		Email:        v.form(emailForm, append([]input{emailInput.labelled("pages.field.new_email")}, p.presenceInputs(who)...)...),

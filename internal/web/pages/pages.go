@@ -3,8 +3,8 @@
 // the page on which a device approves sign-ins.
 //
 // No GET changes anything, since wire's check on origins, which is the whole
-// defence against forged requests, lets GETs through. The exception is the way to
-// another provider and back, which has its own binding. Every address derives from
+// defence against forged requests, lets GETs through. The exceptions are the ways to
+// another provider or a client and back, which have their own bindings. Every address derives from
 // the tenant's base, every sentence comes from the catalogue, and only passkeys,
 // push approval and the CAPTCHA need JavaScript.
 package pages
@@ -19,6 +19,8 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/federation"
+	"github.com/doorward-auth/doorward/internal/core/forward"
+	"github.com/doorward-auth/doorward/internal/core/grant"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
@@ -35,17 +37,19 @@ type pages struct {
 	logins     *login.Service
 	sessions   *session.Service
 	federation *federation.Service
+	grants     *grant.Service
+	forwards   *forward.Service
 	now        func() time.Time
 }
 
 // Mount adds the pages to a front. They answer for every path that no other door claims.
 func Mount(front *wire.Front, tenants *tenant.Directory, accounts *account.Service, logins *login.Service, sessions *session.Service,
-	providers *federation.Service, catalogue *text.Catalogue, now func() time.Time) error {
+	providers *federation.Service, grants *grant.Service, forwards *forward.Service, catalogue *text.Catalogue, now func() time.Time) error {
 	renderer, err := newRenderer(catalogue)
 	if err != nil {
 		return err
 	}
-	p := &pages{renderer: renderer, accounts: accounts, logins: logins, sessions: sessions, federation: providers, now: now}
+	p := &pages{renderer: renderer, accounts: accounts, logins: logins, sessions: sessions, federation: providers, grants: grants, forwards: forwards, now: now}
 	p.door = front.Open(wire.Door{Name: caller.Pages, Prefix: "/", AtHome: true, Refuse: p.refuse})
 	renderer.assets.Mount(p.door)
 	look.MountBrand(p.door, tenants)
@@ -61,6 +65,7 @@ func Mount(front *wire.Front, tenants *tenant.Directory, accounts *account.Servi
 
 	p.mountUpstream()
 	p.mountProof()
+	p.mountClients()
 
 	p.stage(stepRoute, p.owing(p.showStep), p.owing(p.takeStep))
 	p.stage(stepRoute+"/send", p.owing(p.showStep), p.owing(p.sendStep))

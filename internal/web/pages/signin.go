@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"strings"
+	"unicode"
 
 	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/login"
@@ -40,7 +42,7 @@ func (p *pages) showLogin(v *visit) error {
 		v.fields.Del("again")
 	}
 	if v.fields.Get("again") != "" {
-		return p.showLoginForm(v, who.User.Email)
+		return p.showLoginForm(v, cmp.Or(v.hint(), who.User.Email))
 	}
 	var expected string
 	if n := v.notice(); n == accountCreated || n == addressVerified || n == passwordReset {
@@ -50,7 +52,15 @@ func (p *pages) showLogin(v *visit) error {
 	if signedIn && (expected == "" || expected == who.User.Email) {
 		return v.goOn()
 	}
-	return p.showLoginForm(v, expected)
+	return p.showLoginForm(v, cmp.Or(expected, v.hint()))
+}
+
+// hint is whom a client expects. A link can put no other words in the field.
+func (v *visit) hint() string {
+	if hint := v.fields.Get("hint"); !strings.ContainsFunc(hint, unicode.IsSpace) {
+		return echo(hint)
+	}
+	return ""
 }
 
 func (p *pages) showLoginForm(v *visit, email string) error {

@@ -176,7 +176,7 @@ func (p *pages) leaveProvider(v *visit, who session.Principal) error {
 	case to.URL != "":
 		return v.sendTo(to)
 	}
-	return v.goTo("/login", signedOut)
+	return v.signedOut()
 }
 
 func (p *pages) takeLogout(v *visit) error {
@@ -199,7 +199,7 @@ func (p *pages) takeLogout(v *visit) error {
 	out, err := p.federation.FinishLogout(v.Context(), v.Caller, v.slug(), message)
 	switch v.returnTo = allowedReturn(v.Tenant(), out.ReturnTo); {
 	case err == nil:
-		return v.goTo("/login", signedOut)
+		return v.signedOut()
 	case upstream.FailureIn(err) != nil:
 		return v.goTo("/login", signedOutHere)
 	}

@@ -21,6 +21,8 @@ type visit struct {
 	fields url.Values
 	// returnTo is empty, or has passed allowedReturn.
 	returnTo string
+	// afterSignOut is a client's address, checked, for a sign-out that it has asked for.
+	afterSignOut string
 	// scripted says that a script is asking, and reads JSON.
 	scripted bool
 

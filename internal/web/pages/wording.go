@@ -91,6 +91,7 @@ const (
 	accountCreated   notice = "created"
 	accountDeleted   notice = "deleted"
 	addressVerified  notice = "verified"
+	appRemoved       notice = "app-removed"
 	codeResent       notice = "code-resent"
 	deviceDistrusted notice = "device-distrusted"
 	deviceSignedOut  notice = "device-signed-out"
@@ -128,6 +129,7 @@ var banners = map[notice]banner{
 	accountCreated:   {"pages.notice.created", true, mainForm},
 	accountDeleted:   {"pages.notice.deleted", true, mainForm},
 	addressVerified:  {"pages.notice.verified", true, mainForm},
+	appRemoved:       {"pages.notice.app_removed", true, mainForm},
 	codeResent:       {"pages.notice.code_resent", true, mainForm},
 	deviceDistrusted: {"pages.notice.device_distrusted", true, trustedForm},
 	deviceSignedOut:  {"pages.notice.device_signed_out", true, devicesForm},
@@ -156,7 +158,7 @@ var banners = map[notice]banner{
 // reassures reports whether a notice says that a thief is out. A link must not be
 // able to say that, so such a notice also needs noticeCookie.
 func (n notice) reassures() bool {
-	return slices.Contains([]notice{signInDisowned, passwordChanged, passwordReset, signedOutAll, deviceSignedOut, deviceDistrusted, factorRemoved, identityUnlinked}, n)
+	return slices.Contains([]notice{signInDisowned, passwordChanged, passwordReset, signedOutAll, deviceSignedOut, deviceDistrusted, factorRemoved, identityUnlinked, appRemoved}, n)
 }
 
 var noticeCookie = wire.Cookie{Name: "doorward_notice", SameSite: http.SameSiteLaxMode, HostOnly: true}

@@ -52,6 +52,8 @@ type Door struct {
 	Prefix string
 	// CORS lets scripts on the tenant's listed origins call the routes.
 	CORS bool
+	// Public lets scripts on any origin call the routes, which act on no cookie.
+	Public bool
 	// AtHome sends a browser on to the tenant's own host, if it has one.
 	AtHome bool
 	// Refuse writes the answer. Retry-After is set already.
@@ -90,7 +92,7 @@ func (d *Door) Handle(method, pattern string, h Handler) {
 func (d *Door) HandleAlways(method, pattern string, h Handler) {
 	r := d.routes[pattern]
 	if r == nil {
-		r = &route{door: d, methods: map[string]Handler{}}
+		r = &route{door: d, methods: map[string]Handler{}, open: d.Public}
 		d.routes[pattern] = r
 		d.front.mux.Handle(pattern, r)
 	}
@@ -130,7 +132,7 @@ func (f *Front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// A path with two readings could pass a proxy's rules as one and arrive here as
 	// the other.
 	plain := strings.HasPrefix(p, "/") && p == path.Clean(p) && !strings.Contains(strings.ToLower(r.URL.RawPath), "%2f")
-	s, p, err := f.locate(r, p)
+	s, p, err := f.locate(r, wellKnownLast(p))
 	if r = at(r, s, p); !plain {
 		err = errNoRoute
 	}
@@ -164,8 +166,8 @@ func (rt *route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	rt.door.serve(w, r, func(c *Call) error {
 		h, ok := rt.methods[r.Method]
 		switch {
-		case rt.door.CORS && isPreflight(r):
-			return c.answerPreflight(rt.allowed())
+		case (rt.door.CORS || rt.door.Public) && isPreflight(r):
+			return c.answerPreflight(rt.allowed(), rt.door.Public)
 		case !ok:
 			w.Header().Set("Allow", rt.allowed())
 			return refusal.MethodNotAllowed.Saying("This route takes only %s.", rt.allowed())
@@ -188,6 +190,9 @@ func (d *Door) serve(w http.ResponseWriter, r *http.Request, h Handler) {
 	w.Header().Set("Cache-Control", "no-store")
 	if d.CORS {
 		c.allowOrigin()
+	}
+	if d.Public {
+		c.AllowAnyOrigin()
 	}
 	code := "ok"
 	if err := h(c); err != nil {

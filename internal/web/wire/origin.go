@@ -26,6 +26,14 @@ func (c *Call) allowOrigin() {
 	}
 }
 
+// AllowAnyOrigin lets any script read the answer, if it has sent no cookie.
+func (c *Call) AllowAnyOrigin() {
+	if header := c.W.Header(); header.Get("Access-Control-Allow-Origin") == "" {
+		header.Set("Access-Control-Allow-Origin", "*")
+		header.Set("Access-Control-Expose-Headers", "Retry-After, WWW-Authenticate")
+	}
+}
+
 func (c *Call) fromListedOrigin() bool {
 	return slices.Contains(c.Tenant().Policy.CORSOrigins, c.R.Header.Get("Origin"))
 }
@@ -34,8 +42,8 @@ func isPreflight(r *http.Request) bool {
 	return r.Method == http.MethodOptions && r.Header.Get("Access-Control-Request-Method") != ""
 }
 
-func (c *Call) answerPreflight(methods string) error {
-	if !c.fromListedOrigin() {
+func (c *Call) answerPreflight(methods string, public bool) error {
+	if !public && !c.fromListedOrigin() {
 		return refusal.CrossOrigin
 	}
 	header := c.W.Header()

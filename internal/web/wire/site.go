@@ -58,6 +58,22 @@ func (f *Front) locate(r *http.Request, p string) (site, string, error) {
 	return site{t, t.Below(f.public)}, p, nil
 }
 
+// The paths of a tenant's discovery document.
+const (
+	OpenIDConfiguration = "/.well-known/openid-configuration"
+	ServerMetadata      = "/.well-known/oauth-authorization-server"
+)
+
+// wellKnownLast turns round the paths of RFC 8414, which have an issuer's own path at their end.
+func wellKnownLast(p string) string {
+	for _, document := range []string{OpenIDConfiguration, ServerMetadata} {
+		if issuer, found := strings.CutPrefix(p, document); found && strings.HasPrefix(issuer, "/") {
+			return issuer + document
+		}
+	}
+	return p
+}
+
 func cutTenant(p string) (slug, rest string) {
 	below, found := strings.CutPrefix(p, tenantPath)
 	if !found {

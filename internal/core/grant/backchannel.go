@@ -1,0 +1,120 @@
+package grant
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/client"
+	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/session"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/jobs"
+	"github.com/doorward-auth/doorward/internal/infra/jwt"
+	"github.com/doorward-auth/doorward/internal/infra/outbound"
+	"github.com/doorward-auth/doorward/internal/infra/upstream"
+)
+
+const (
+	// A client's address is its tenant's choice, and may never answer. So no tenant gets many
+	// workers, nor any for long.
+	callsPerTenant = 4
+	callTimeout    = 5 * time.Second
+	logoutAttempts = 6
+	logoutLasts    = 2 * time.Minute
+)
+
+// logoutCall is a job.
+type logoutCall struct {
+	TenantID  string `json:"tenantId"`
+	ClientID  string `json:"clientId"`
+	UserID    string `json:"userId"`
+	SessionID string `json:"sessionId"`
+}
+
+func (logoutCall) Kind() string { return "backchannel_logout" }
+
+// logoutClaims are those of OpenID Connect Back-Channel Logout.
+type logoutClaims struct {
+	Issuer    string `json:"iss"`
+	Audience  string `json:"aud"`
+	Subject   string `json:"sub"`
+	SessionID string `json:"sid"`
+	ID        string `json:"jti"`
+	IssuedAt  int64  `json:"iat"`
+	Expires   int64  `json:"exp"`
+	Events    struct {
+		Logout struct{} `json:"http://schemas.openid.net/event/backchannel-logout"`
+	} `json:"events"`
+}
+
+func (s *Service) queueLogouts(ctx context.Context, tx *db.Tx, t *tenant.Tenant, ended session.Ending) error {
+	for _, id := range ended.ClientIDs {
+		if err := s.queue.AddAside(ctx, tx, logoutCall{t.ID, id, ended.UserID, ended.SessionID}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Service) deliverLogout(ctx context.Context, call logoutCall, attempt jobs.Attempt) error {
+	var to *client.Client
+	t, err := s.tenants.ByID(ctx, call.TenantID)
+	if err == nil {
+		to, err = s.clients.InUse(ctx, t, call.ClientID)
+	}
+	if errors.Is(err, refusal.NotFound) || err == nil && to.BackchannelLogoutURI == "" {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	leave, ok := s.calls.TryEnter(t.ID, callsPerTenant)
+	if !ok {
+		return jobs.Later(time.Second)
+	}
+	defer leave()
+	if err = s.postLogout(ctx, t, to, call); err == nil || attempt.Number < logoutAttempts {
+		return err
+	}
+	failed := audit.Event{Type: audit.ClientLogoutFailed, UserID: call.UserID, SessionID: call.SessionID, Detail: about(to) + "; " + err.Error()}
+	return jobs.GiveUp(errors.Join(err, s.audit.Note(ctx, caller.Caller{Tenant: t, Door: caller.Job}, failed)))
+}
+
+func (s *Service) postLogout(ctx context.Context, t *tenant.Tenant, to *client.Client, call logoutCall) error {
+	now := s.now()
+	key, found := t.Keys.IDSigner(to.IDTokenAlgorithm, now)
+	if !found {
+		return errors.New("the client's key has not reached this node")
+	}
+	token, err := jwt.Sign(key, logoutType, logoutClaims{
+		Issuer: t.Issuer(), Audience: to.ID, Subject: call.UserID, SessionID: call.SessionID, ID: uuid.NewString(), IssuedAt: now.Unix(), Expires: now.Add(logoutLasts).Unix(),
+	})
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, to.BackchannelLogoutURI, strings.NewReader("logout_token="+token))
+	if err != nil {
+		return outbound.WithoutURL(err)
+	}
+	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	response, err := s.outward.Client.Do(request)
+	if err != nil {
+		return upstream.Unanswered("a logout", err)
+	}
+	defer response.Body.Close()
+	if response.StatusCode/100 != 2 {
+		return fmt.Errorf("the client answered %d", response.StatusCode)
+	}
+	return nil
+}
