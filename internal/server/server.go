@@ -114,6 +114,9 @@ func (s *Server) drain(ctx context.Context) error {
 	return nil
 }
 
+// Handler returns what answers requests, for a benchmark to call without a connection.
+func (s *Server) Handler() http.Handler { return s.front }
+
 // Routes lists every route of every door.
 func (s *Server) Routes() []wire.Route { return s.front.Routes() }
 
