@@ -19,7 +19,7 @@ import (
 func newApply() *cobra.Command {
 	var dryRun bool
 	cmd := &cobra.Command{
-		Use: "apply FILE", Short: "Create and change tenants, their policy, roles and connections from a YAML file", Args: cobra.ExactArgs(1),
+		Use: "apply FILE", Short: "Create and change tenants, their policy, roles, connections and clients from a YAML file", Args: cobra.ExactArgs(1),
 		Long: "Make tenants as a YAML file describes them: all of them, or none. What the file leaves out stays\n" +
 			"as it is, and nothing is deleted. FILE may be - for standard input. For example:\n\n" +
 			"  tenants:\n    - slug: acme\n      name: Acme\n      color: \"#0b5fff\"\n      policy:\n        preset: nist\n      roles: [billing]",

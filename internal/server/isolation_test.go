@@ -17,6 +17,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/authority"
 	"github.com/doorward-auth/doorward/internal/core/caller"
+	"github.com/doorward-auth/doorward/internal/core/client"
 	"github.com/doorward-auth/doorward/internal/core/connection"
 	"github.com/doorward-auth/doorward/internal/core/hook"
 	"github.com/doorward-auth/doorward/internal/core/identity"
@@ -65,9 +66,12 @@ func furnish(t *testing.T, s *Server) victim {
 	linked := &identity.Identity{Key: identity.Key{Connection: s.Tenant().Slug, Issuer: gone.URL, Subject: mark}, UserID: u.ID}
 	testenv.Must(t, s.DB.Write(ctx, func(ctx context.Context, tx *db.Tx) error { return linked.Insert(ctx, tx, s.Tenant()) }))
 
+	app, err := by.Clients.Create(ctx, client.Change{Name: new(mark), GrantTypes: &[]string{client.ClientCredentials}, IDTokenAlgorithm: new("ES256")})
+	testenv.Must(t, err)
+
 	return victim{s, map[string]string{
-		"identities": linked.ID,
-		"users":      u.ID, "sessions": session.ID, "factors": standing.Factors[0].ID, "invitations": invitation.ID,
+		"identities": linked.ID, "clients": app.ID,
+		"users": u.ID, "sessions": session.ID, "factors": standing.Factors[0].ID, "invitations": invitation.ID,
 		"keys": key.ID, "webhooks": webhook.ID, "deliveries": failures.Items[0].ID,
 	}}
 }
@@ -82,7 +86,7 @@ func (v victim) fill(pattern string) string {
 		}
 	}
 	filled := strings.NewReplacer("{$}", "", "{sessionId}", v.ids["sessions"], "{factorId}", v.ids["factors"], "{identityId}", v.ids["identities"],
-		"{type}", "oidc", "{slug}", v.Tenant().Slug, "{name}", mark).Replace(pattern)
+		"{clientId}", v.ids["clients"], "{kind}", "web", "{type}", "oidc", "{slug}", v.Tenant().Slug, "{name}", mark).Replace(pattern)
 	return regexp.MustCompile(`\{.*?\}`).ReplaceAllString(filled, id)
 }
 

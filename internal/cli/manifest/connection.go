@@ -29,23 +29,32 @@ func (r *reader) connection(v value) connection.Change {
 		},
 	}
 	for _, f := range connection.AllFields() {
-		set := func(v value, text string) {
-			if _, given := c.Values[f.Name]; given {
-				r.refuse(v, "gives %s a second time; keep one", f.Name)
-			}
-			c.Values[f.Name] = text
-		}
-		known[f.Name] = func(v value) { set(v, r.setting(v, f.Shape)) }
 		if f.Secret || f.Shape == connection.Document {
-			// The core's refusal names the field, whichever way it was given.
-			known[f.Name+"File"] = func(at value) {
-				r.lines[v.child(f.Name)] = at.line
-				set(at, r.content(at))
-			}
+			r.inlineOrFile(v, known, f.Name, func(text string) { c.Values[f.Name] = text })
+		} else {
+			known[f.Name] = func(v value) { c.Values[f.Name] = r.setting(v, f.Shape) }
 		}
 	}
 	r.mapping(v, "slug", known)
 	return c
+}
+
+// inlineOrFile adds to the keys of a mapping the two that can give a text: name, and nameFile.
+func (r *reader) inlineOrFile(mapping value, known fields, name string, set func(string)) {
+	var given bool
+	once := func(v value, text string) {
+		if given {
+			r.refuse(v, "gives %s a second time; keep one", name)
+		}
+		given = true
+		set(text)
+	}
+	known[name] = func(v value) { once(v, r.word(v)) }
+	known[name+"File"] = func(v value) {
+		// The core's refusal names the field, whichever way it was given.
+		r.lines[mapping.child(name)] = v.line
+		once(v, r.content(v))
+	}
 }
 
 func (r *reader) setting(v value, shape connection.Shape) string {
@@ -54,11 +63,7 @@ func (r *reader) setting(v value, shape connection.Shape) string {
 		on := r.flag(v)
 		return strconv.FormatBool(on != nil && *on)
 	case shape == connection.List && v.node.Kind == yaml.SequenceNode:
-		var entries []string
-		for _, item := range r.items(v) {
-			entries = append(entries, r.word(item))
-		}
-		return strings.Join(entries, " ")
+		return strings.Join(r.words(v), " ")
 	}
 	return r.word(v)
 }

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 
 	"github.com/doorward-auth/doorward/internal/core/admin"
+	"github.com/doorward-auth/doorward/internal/core/client"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/testenv"
@@ -66,6 +67,17 @@ func TestValuesAreTakenAsWrittenHoweverTheFileWasSaved(t *testing.T) {
 	}
 }
 
+func TestEverySettingOfAClientHasAKey(t *testing.T) {
+	for f := range reflect.TypeFor[client.Settings]().Fields() {
+		given := map[reflect.Kind]string{reflect.String: "text", reflect.Bool: "true", reflect.Slice: "[]"}[f.Type.Kind()]
+		file, err := read(fmt.Sprintf("tenants: [{slug: a, clients: [{clientId: b, %s: %s}]}]", f.Tag.Get("json"), given))
+		testenv.Must(t, err)
+		if reflect.ValueOf(file.Wishes[0].Clients[0]).FieldByName(f.Name).IsNil() {
+			t.Errorf("%s does not set %s", f.Tag.Get("json"), f.Name)
+		}
+	}
+}
+
 func TestAnErrorNamesItsLineAndCause(t *testing.T) {
 	const acme = "tenants:\n  - slug: acme\n"
 	bomb := "a0: &a0 [" + strings.Repeat("lol,", 9) + "]\n"
@@ -98,7 +110,11 @@ func TestAnErrorNamesItsLineAndCause(t *testing.T) {
 		{"tenants:\n  slug: acme", "t.yaml:1: tenants must be a list"},
 		{"tenants:\n  - name: Acme", "t.yaml:2: tenants[0] lacks the key slug"},
 		{acme + "    mail_from: a@example.com", "t.yaml:3: tenants[0].mail_from is not known; did you mean mailFrom?"},
-		{acme + "    users: []", "t.yaml:3: tenants[0].users is not known; the keys here are: color, connections, host,"},
+		{acme + "    users: []", "t.yaml:3: tenants[0].users is not known; the keys here are: clients, color, connections, host,"},
+		{acme + "    clients:\n      - name: Wiki", "t.yaml:4: tenants[0].clients[0] lacks the key clientId"},
+		{acme + "    clients:\n      - {clientId: a, redirect_uris: []}", "t.yaml:4: tenants[0].clients[0].redirect_uris is not known; did you mean redirectUris?"},
+		{acme + "    clients:\n      - {clientId: a, scopes: read}", "t.yaml:4: tenants[0].clients[0].scopes must be a list"},
+		{acme + "    clients:\n      - {clientId: a, jwks: x, jwksFile: client.go}", "t.yaml:4: tenants[0].clients[0].jwksFile gives jwks a second time"},
 		{acme + `    "\e[2J\nok": 1`, `t.yaml:3: tenants[0].\u001b[2J\u000aok is not known`},
 		{acme + "    slug: other", "t.yaml:3: tenants[0].slug is given twice, first in line 2"},
 		{acme + "    color: #0b5fff", "t.yaml:3: tenants[0].color has no value, since # begins a comment"},

@@ -42,6 +42,11 @@ func (r *reader) tenant(v value) (w admin.Wish) {
 				w.Connections = append(w.Connections, r.connection(item))
 			}
 		},
+		"clients": func(v value) {
+			for _, item := range r.items(v) {
+				w.Clients = append(w.Clients, r.client(item))
+			}
+		},
 		"roles": func(v value) {
 			for _, item := range r.items(v) {
 				w.Roles = append(w.Roles, r.role(item))
@@ -68,6 +73,13 @@ func (r *reader) word(v value) string {
 		return *text
 	}
 	return ""
+}
+
+func (r *reader) words(v value) (words []string) {
+	for _, item := range r.items(v) {
+		words = append(words, r.word(item))
+	}
+	return words
 }
 
 func (r *reader) color(v value) *string {

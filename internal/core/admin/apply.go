@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/client"
 	"github.com/doorward-auth/doorward/internal/core/connection"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
@@ -25,6 +27,7 @@ type Wish struct {
 	tenant.Change
 	Roles       []RoleWish
 	Connections []connection.Change
+	Clients     []client.Change
 
 	// key is made ahead for a tenant that is not there yet.
 	key *keys.NewKey
@@ -40,8 +43,15 @@ type RoleWish struct {
 type Outcome struct {
 	Slug    string
 	Created bool
-	// Differences name a role as "roles.NAME", and a connection's field as "connections.SLUG.FIELD".
+	// Differences name a role as "roles.NAME", and other fields as "connections.SLUG.FIELD" and "clients.ID.FIELD".
 	Differences []tenant.Difference
+}
+
+func (o *Outcome) add(part string, differences []tenant.Difference) {
+	for _, d := range differences {
+		d.Field = part + "." + d.Field
+		o.Differences = append(o.Differences, d)
+	}
 }
 
 // WishError is the refusal of one wish, or of a part of it.
@@ -90,6 +100,9 @@ func (i *Installation) withKeys(ctx context.Context, wishes []Wish) ([]Wish, err
 		for c := range wish.Connections {
 			err = cmp.Or(err, i.a.s.connections.Prepare(t, &wishes[n].Connections[c]))
 		}
+		if err == nil {
+			wishes[n].Clients, err = i.a.s.clients.PrepareAll(ctx, t, wish.Clients)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -129,6 +142,11 @@ func (i *Installation) grantAll(ctx context.Context, tx *db.Tx, wishes []Wish) (
 		for c := range wish.Connections {
 			if err := i.grantConnection(ctx, tx, t, wish.Connections[:c+1], &outcomes[n]); err != nil {
 				return nil, blame(fmt.Sprintf("connections[%d]", c), err)
+			}
+		}
+		for c := range wish.Clients {
+			if err := i.grantClient(ctx, tx, t, wish.Clients[:c+1], &outcomes[n]); err != nil {
+				return nil, blame(fmt.Sprintf("clients[%d]", c), err)
 			}
 		}
 	}
@@ -183,9 +201,27 @@ func (i *Installation) grantConnection(ctx context.Context, tx *db.Tx, t *tenant
 	if err != nil || len(changed) == 0 {
 		return err
 	}
-	for _, d := range changed {
-		d.Field = "connections." + wish.Slug + "." + d.Field
-		o.Differences = append(o.Differences, d)
-	}
+	o.add("connections."+wish.Slug, changed)
 	return i.a.RecordIn(ctx, tx, t, connection.Event(wish.Slug, changed))
+}
+
+// grantClient grants the last of those wishes.
+func (i *Installation) grantClient(ctx context.Context, tx *db.Tx, t *tenant.Tenant, wishes []client.Change, o *Outcome) error {
+	earlier, wish := wishes[:len(wishes)-1], wishes[len(wishes)-1]
+	switch {
+	case wish.ID == "":
+		// A random one would make another client at each run.
+		return refusal.Invalid("clientId", "is required")
+	case slices.ContainsFunc(earlier, func(other client.Change) bool { return other.ID == wish.ID }):
+		return refusal.Invalid("clientId", "is given twice")
+	}
+	r, err := i.a.s.clients.Put(ctx, tx, t, wish)
+	if err != nil || len(r.Differences) == 0 {
+		return err
+	}
+	if r.Secret != "" && (wish.Secret == nil || strings.TrimSpace(*wish.Secret) == "") {
+		return refusal.Invalid("clientSecret", "is required, since apply prints no secret; give it or clientSecretFile, or give the client keys, or make it public")
+	}
+	o.add("clients."+wish.ID, r.Differences)
+	return i.a.RecordIn(ctx, tx, t, r.Event())
 }

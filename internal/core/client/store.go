@@ -127,6 +127,22 @@ func (c *Client) place() string {
 // Prepare does the slow part of a change, so call it before the transaction. t is nil for a
 // tenant that is not there yet.
 func (s *Store) Prepare(ctx context.Context, t *tenant.Tenant, c *Change) error {
+	return s.prepare(ctx, t, c, map[string]*keys.NewKey{})
+}
+
+// PrepareAll is Prepare for changes to one tenant, which then share the keys that it lacks.
+func (s *Store) PrepareAll(ctx context.Context, t *tenant.Tenant, changes []Change) ([]Change, error) {
+	changes, made := slices.Clone(changes), map[string]*keys.NewKey{}
+	for i := range changes {
+		if err := s.prepare(ctx, t, &changes[i], made); err != nil {
+			return nil, err
+		}
+	}
+	return changes, nil
+}
+
+// prepare takes from and adds to the keys that have been made, by algorithm.
+func (s *Store) prepare(ctx context.Context, t *tenant.Tenant, c *Change, made map[string]*keys.NewKey) error {
 	var before Settings
 	if t != nil {
 		if found, err := Find(ctx, s.db, t, c.ID); err == nil {
@@ -140,8 +156,11 @@ func (s *Store) Prepare(ctx context.Context, t *tenant.Tenant, c *Change) error 
 	if !slices.Contains(IDTokenAlgorithms(), algorithm) || t != nil && hasIDKey(t, algorithm) {
 		return nil
 	}
+	if c.key = made[algorithm]; c.key != nil {
+		return nil
+	}
 	key, err := keys.GenerateForID(algorithm)
-	c.key = &key
+	c.key, made[algorithm] = &key, &key
 	return err
 }
 

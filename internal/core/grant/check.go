@@ -64,8 +64,10 @@ func (s *Service) Userinfo(ctx context.Context, t *tenant.Tenant, token string, 
 	if bound := claims.Confirmation.Key; proved != (bound != "") {
 		return Person{}, refusal.InvalidToken.Saying("A token goes with the DPoP scheme if it is bound to a key, and otherwise with Bearer.")
 	} else if proved {
-		if key, err := s.checkProof(t, proof, token); err != nil || key != bound {
-			return Person{}, cmp.Or(err, error(InvalidProof.Saying("The request has no proof by the key that the token is bound to.")))
+		if key, err := s.checkProof(t, proof, token); err != nil || key == "" {
+			return Person{}, cmp.Or(err, error(InvalidProof.Saying("The request has no DPoP proof.")))
+		} else if key != bound {
+			return Person{}, refusal.InvalidToken.Saying("The token is bound to another key than the proof's.")
 		}
 	}
 	if claims.SessionID == "" || !claims.has(client.OpenID) {

@@ -31,7 +31,8 @@ var bundles = look.Bundles{
 	"style.css":   {look.Theme, look.Controls, look.Panels, "frame.css", "forms.css", "data.css"},
 	"forms.js":    {look.Forms},
 	"branding.js": {"branding.js"},
-	"secret.js":   {"secret.js"},
+	"copy.js":     {"copy.js"},
+	"secret.js":   {"copy.js", "secret.js"},
 }
 
 type console struct {

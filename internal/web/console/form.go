@@ -8,7 +8,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 )
 
-// kind is a sort of field. But for the last four, it is the type of an input.
+// kind is a sort of field. But for the last five, it is the type of an input.
 type kind string
 
 const (
@@ -17,6 +17,7 @@ const (
 	password kind = "password"
 	search   kind = "search"
 	upload   kind = "file"
+	lines    kind = "lines"
 	tick     kind = "tick"
 	ticks    kind = "ticks"
 	menu     kind = "menu"
@@ -31,7 +32,7 @@ const wasPrefix = "was."
 
 // maxEcho is how many bytes of a refused value are shown again. It is past every
 // field's limit, so the cut never makes a bad value good.
-const maxEcho = 9 << 10
+const maxEcho = 32 << 10
 
 type form struct {
 	Action string

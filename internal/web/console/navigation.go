@@ -20,6 +20,7 @@ func screens() []screen {
 		{people, "console.roles.title", "tag", rolesRoute, mountRoles, nil},
 		{settings, "console.policy.title", "shield", policyRoute, mountPolicy, nil},
 		{settings, "console.branding.title", "drop", brandingRoute, mountBranding, nil},
+		{settings, "console.clients.title", "app", clientsRoute, mountClients, nil},
 		{settings, "console.connections.title", "link", connectionsRoute, mountConnections, nil},
 		{settings, "console.webhooks.title", "bolt", webhooksRoute, mountWebhooks, nil},
 		{settings, "console.keys.title", "key", keysRoute, mountKeys, nil},

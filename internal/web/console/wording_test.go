@@ -46,6 +46,11 @@ func TestNoMessageIsMissingOrUnusedAndEveryRuleHasALabel(t *testing.T) {
 
 	// Sections and choices may go by their own names.
 	needed, optional := writtenIDs(t), []string{}
+	for _, id := range needed {
+		if strings.HasPrefix(id, "console.clients.") {
+			optional = append(optional, id+".hint")
+		}
+	}
 	for _, rule := range s.Admin().Rules(s.Tenant()) {
 		needed = append(needed, "console.rule."+rule.Field)
 		optional = append(optional, "console.section."+strings.ReplaceAll(strings.ToLower(rule.Section), " ", "_"))
