@@ -51,7 +51,7 @@ func TestDocsNameEveryRouteAndAuditEvent(t *testing.T) {
 	}
 	equal(t, "types that Types lists", len(audit.Types()), strings.Count(read(t, "internal/core/audit/event.go"), ` Type = "`))
 	var docs string
-	for page := range strings.FieldsSeq("api admin tenants connections saml webhooks mfa risk audit") {
+	for page := range strings.FieldsSeq("api admin tenants connections saml clients oauth webhooks mfa risk audit") {
 		docs += strings.ReplaceAll(read(t, "docs/"+page+".md"), "/api/v1/", "/")
 	}
 	for _, name := range names {

@@ -66,7 +66,9 @@ func TestSecretsAreTakenInEverySpellingRotateAndCannotBeGuessed(t *testing.T) {
 		itself(s.AsClient(url.QueryEscape(app.ID), url.QueryEscape(secret))).Want(200)
 		itself(nobody, "client_id", app.ID, "client_secret", secret).Want(200)
 		itself(app, "client_secret", secret).WantError(400, "invalid_request")
-		servertest.Equal(t, "the challenge", itself(nobody, "client_id", app.ID).WantError(401, "invalid_client").Header.Get("WWW-Authenticate"), `Basic realm="client"`)
+		refused := itself(nobody, "client_id", app.ID).WantError(401, "invalid_client")
+		servertest.Equal(t, "the challenge", refused.Header.Get("WWW-Authenticate"),
+			`Basic realm="client", error="invalid_client", error_description="`+refused.Field("error_description")+`"`)
 
 		rotated, err := s.Admin().Clients.RotateSecret(t.Context(), app.ID, false)
 		testenv.Must(t, err)
@@ -134,7 +136,8 @@ func TestTokensThatAreBoundToAKeyAreOfNoUseWithoutIt(t *testing.T) {
 		}
 		userinfo(key, hashOf(access)).Want(200)
 		userinfo(key, "").WantError(401, "invalid_dpop_proof")
-		userinfo(thief, hashOf(access)).WantError(401, "invalid_dpop_proof")
+		userinfo(thief, hashOf(access)).WantError(401, "invalid_token")
+		app.With("Authorization", "DPoP "+access).Get("/oauth/userinfo").WantError(401, "invalid_dpop_proof")
 		itself(s.AddClient(own(client.Change{RequireDPoP: new(true)}))).WantError(400, "invalid_dpop_proof")
 	})
 }

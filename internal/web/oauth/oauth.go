@@ -5,6 +5,7 @@ package oauth
 
 import (
 	"cmp"
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -54,7 +55,8 @@ func writeError(c *wire.Call, r *refusal.Error) {
 	status, code := wire.Status(r), r.Code
 	switch {
 	case r.Is(refusal.InvalidClient):
-		c.W.Header().Set("WWW-Authenticate", `Basic realm="client"`)
+		// A library that finds a challenge, as openid-client does, reports that and not the body.
+		c.W.Header().Set("WWW-Authenticate", fmt.Sprintf(`Basic realm="client", error="%s", error_description="%s"`, code, grant.Describe(r)))
 	case r.Is(refusal.InvalidInput), r.Is(refusal.MalformedBody), r.Is(refusal.BodyTooLarge), r.Is(refusal.MethodNotAllowed), r.Is(refusal.RequestTimeout):
 		code = string(grant.InvalidRequest)
 	case r.Class == refusal.NotAllowed && code != string(grant.InsufficientScope):
