@@ -99,19 +99,13 @@ func describe(t *tenant.Tenant, changed []tenant.Difference) string {
 // SigningKeys returns the keys that the tenant publishes, oldest first, and which of them signs.
 func (a *Admin) SigningKeys() (published []keys.SigningKey, signing keys.SigningKey) {
 	t, now := a.Tenant(), a.s.now()
-	if signing = t.Keys.Signer(now); t.Shared != nil {
-		signing = keys.SigningKey{Algorithm: t.Shared.Algorithm}
-	}
-	return t.Keys.Published(now), signing
+	return t.Keys.Published(now), t.Keys.Signer(now)
 }
 
 // RotateSigningKey gives the tenant a new key, which signs once verifiers have had time
 // to fetch it. With atOnce it signs now, and the access tokens of the others stop: each
 // client then refreshes. Neither way signs anyone out.
 func (a *Admin) RotateSigningKey(ctx context.Context, atOnce bool) (added keys.SigningKey, err error) {
-	if a.Tenant().Shared != nil {
-		return added, a.Refused(ctx, audit.SigningKeyRotated, "", refusal.InvalidInput.Saying("This tenant signs with SECRET_KEY. Change that setting instead."))
-	}
 	next, err := a.Tenant().Keys.Successors()
 	if err != nil {
 		return added, err

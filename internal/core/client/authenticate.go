@@ -81,6 +81,12 @@ func (s *Store) authenticate(ctx context.Context, c caller.Caller, given Credent
 	if left, wait := s.guesses.Left(rate, key); left == 0 {
 		return found, refusal.Limited("client authentication", rate, wait)
 	}
+	// Each assertion is stored, and anyone can have such a client.
+	if rate := t.Policy.Limits.RefreshSession; a != nil && found.SelfRegistered {
+		if wait := s.assertions.Spend(rate, c.Source()); wait > 0 {
+			return found, refusal.Limited("client authentication", rate, wait)
+		}
+	}
 	switch {
 	case a != nil && len(given.Secrets) == 0 && !found.Public && !found.HasSecret():
 		err = s.checkAssertion(ctx, t, found, a, given.Endpoint)

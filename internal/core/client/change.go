@@ -188,9 +188,12 @@ func oneOf(allowed []string) func(string) error {
 	}
 }
 
+// IsIssuer reports whether a resource is the tenant's own APIs.
+func IsIssuer(t *tenant.Tenant, uri string) bool { return strings.TrimSuffix(uri, "/") == t.Issuer() }
+
 // CheckResource refuses what no client's token may have as its audience. Its error continues a sentence.
 func CheckResource(t *tenant.Tenant, uri string) error {
-	if strings.TrimSuffix(uri, "/") == t.Issuer() {
+	if IsIssuer(t, uri) {
 		return errors.New("is the issuer, which is the audience of first-party tokens alone")
 	}
 	return config.CheckResource(uri)

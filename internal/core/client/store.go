@@ -48,6 +48,7 @@ type Store struct {
 	keys          *upstream.Cache[[]jose.JSONWebKey]
 	guesses       *limit.Counter
 	registrations *limit.Counter
+	assertions    *limit.Counter
 }
 
 // cacheKey has the tenant's version, which every change to a client raises.
@@ -61,7 +62,7 @@ func NewStore(d *db.DB, tenants *tenant.Directory, revocations *revocation.List,
 	return &Store{
 		db: d, tenants: tenants, revocations: revocations, audit: log, outward: outward, now: now,
 		cache: memo.New[cacheKey, *Client](maxCached), keys: upstream.NewCache[[]jose.JSONWebKey](256, 5*time.Minute, time.Hour, now),
-		guesses: limit.NewCounter(now), registrations: limit.NewCounter(now),
+		guesses: limit.NewCounter(now), registrations: limit.NewCounter(now), assertions: limit.NewCounter(now),
 	}
 }
 
@@ -226,8 +227,11 @@ func (s *Store) blank(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id strin
 		return nil, refusal.Invalid("clientId", "must be up to 100 ASCII letters, digits or . _ ~ @ -, and begin with a letter or digit")
 	}
 	// A token that the client gets for itself has this id as its subject.
-	if _, err := user.ByID(ctx, tx, t, c.ID); !errors.Is(err, user.ErrNotFound) {
-		return nil, cmp.Or(err, error(refusal.Invalid("clientId", "is the id of a user")))
+	// An application may read a UUID in any of its spellings.
+	if parsed, err := uuid.Parse(c.ID); err == nil {
+		if _, err := user.ByID(ctx, tx, t, parsed.String()); !errors.Is(err, user.ErrNotFound) {
+			return nil, cmp.Or(err, error(refusal.Invalid("clientId", "is the id of a user")))
+		}
 	}
 	var others int
 	err := tx.Get(ctx, `SELECT COUNT(*) FROM clients WHERE tenant_id = $1 AND self_registered = $2`, t.ID, selfRegistered).Scan(&others)

@@ -71,7 +71,7 @@ func (s *Service) Callback(ctx context.Context, c caller.Caller, slug string, an
 			answer, f.Answer = f.Answer, nil
 		}
 		who, err := s.oauth(conn).Finish(ctx, conn.OAuth(), f.attempt(t, conn), answer)
-		if err = cmp.Or(err, f.take(conn, who)); err != nil || f.Purpose == toTest {
+		if err = cmp.Or(err, f.take(conn, who, s.now())); err != nil || f.Purpose == toTest {
 			return s.giveUp(ctx, c, conn, f, who, err)
 		}
 	}
@@ -126,7 +126,7 @@ func (s *Service) Assertion(ctx context.Context, c caller.Caller, slug, response
 		return f.outcome(), s.refused(ctx, c, audit.LoginFailed, slug, "", err)
 	}
 	who, message, err := s.saml.Finish(ctx, conn.SAML(t), response, f.RequestID)
-	if err = cmp.Or(err, f.take(conn, who)); err != nil || f.Purpose == toTest {
+	if err = cmp.Or(err, f.take(conn, who, s.now())); err != nil || f.Purpose == toTest {
 		return s.giveUp(ctx, c, conn, f, who, err)
 	}
 	err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {

@@ -60,6 +60,9 @@ func (s *Service) begin(ctx context.Context, c caller.Caller, start Start, f *fl
 	}
 	f.id, f.Stage, f.Connection, f.ConnectionID = keys.NewToken(), away, conn.Slug, conn.ID
 	f.Browser, f.ReturnTo, f.Remember = start.Browser, start.ReturnTo, start.Remember
+	if start.Fresh {
+		f.FreshSince = s.now()
+	}
 	if conn.Type == connection.SAML {
 		to, f.RequestID, err = s.saml.Begin(ctx, conn.SAML(c.Tenant), f.id, start.Fresh)
 	} else {

@@ -60,6 +60,8 @@ type flow struct {
 	Browser  string `json:"browser,omitempty"`
 	ReturnTo string `json:"returnTo,omitempty"`
 	Remember bool   `json:"remember,omitempty"`
+	// FreshSince is set if the provider was then asked not to go by a session that it has.
+	FreshSince time.Time `json:"freshSince,omitzero"`
 	// UserID and SessionID are those of whoever wants to link.
 	UserID    string `json:"userId,omitempty"`
 	SessionID string `json:"sessionId,omitempty"`

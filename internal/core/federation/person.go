@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/doorward-auth/doorward/internal/core/connection"
@@ -35,10 +36,12 @@ type person struct {
 	Name     string            `json:"name,omitempty"`
 	Roles    []string          `json:"roles,omitempty"`
 	Session  *upstream.Session `json:"session,omitempty"`
+	// At is when the provider authenticated them, or zero.
+	At time.Time `json:"at,omitzero"`
 }
 
 // take keeps an identity in the flow.
-func (f *flow) take(conn *connection.Connection, who upstream.Identity) error {
+func (f *flow) take(conn *connection.Connection, who upstream.Identity, now time.Time) error {
 	named, err := json.Marshal(who.Session)
 	if cmp.Or(err, refusal.RequireText("", who.Subject, maxSubject), refusal.RequireText("", who.Issuer, maxIssuer)) != nil ||
 		len(who.Subject)+len(who.Issuer) > maxSubject+maxIssuer || len(named) > maxSession {
@@ -48,7 +51,7 @@ func (f *flow) take(conn *connection.Connection, who upstream.Identity) error {
 	if conn.ReadsGroups() && len(who.Groups) == 0 && who.Claims.First("_claim_names.groups", "http://schemas.microsoft.com/claims/groups.link") != "" {
 		return upstream.Fail(upstream.Misconfigured, "The person is in more groups than the provider sends. Have it send only those that are assigned to the application.")
 	}
-	p := &person{Issuer: who.Issuer, Subject: who.Subject, Roles: conn.Grants(who), Session: who.Session}
+	p := &person{Issuer: who.Issuer, Subject: who.Subject, Roles: conn.Grants(who), Session: who.Session, At: f.authenticatedAt(who.AuthenticatedAt, now)}
 	// One person's value of this claim may be another's value of the one that was read before.
 	if claim := conn.SubjectClaim; claim != "" && claim != "sub" {
 		p.Issuer += fmt.Sprintf(" %.8x", sha256.Sum256([]byte(claim)))
@@ -66,6 +69,16 @@ func (f *flow) take(conn *connection.Connection, who upstream.Identity) error {
 	}
 	f.Who = p
 	return nil
+}
+
+// authenticatedAt puts the provider's word in terms of our clock. One that was asked for a new
+// sign-in has made it, unless it names an earlier time than two clocks can explain.
+func (f *flow) authenticatedAt(said, now time.Time) time.Time {
+	obeyed := !f.FreshSince.IsZero() && (said.IsZero() || said.After(f.FreshSince.Add(-time.Minute)))
+	if obeyed || said.After(now) {
+		return now
+	}
+	return said
 }
 
 func sameMailbox(given, normalised string) bool {
@@ -87,7 +100,7 @@ func (f *flow) key() identity.Key {
 
 // upstream returns what the session is to remember of where it came from.
 func (f *flow) upstream(t *tenant.Tenant) (via session.Upstream, err error) {
-	via.Connection = f.Connection
+	via.Connection, via.At = f.Connection, f.Who.At
 	if named := f.Who.Session; named != nil {
 		var encoded []byte
 		encoded, err = json.Marshal(named)

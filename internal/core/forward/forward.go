@@ -73,14 +73,21 @@ func (s *Service) Check(ctx context.Context, t *tenant.Tenant, origin string, c 
 	var lease *session.Lease
 	err = refusal.Unauthenticated
 	if c.SiteCookie != "" && t.Policy.OAuth.Forwards(origin) {
-		lease, err = s.lease(ctx, t, origin+" "+c.SiteCookie, func() (session.Identity, error) {
+		lease, err = s.lease(t, origin+" "+c.SiteCookie, func() (*session.Lease, error) {
 			p, err := open(t, cookiePlace+origin, c.SiteCookie)
-			return session.Identity{UserID: p.UserID, SessionID: p.SessionID}, err
+			if err != nil {
+				return nil, err
+			}
+			return s.sessions.Lend(ctx, t, session.Identity{UserID: p.UserID, SessionID: p.SessionID}, p.Mark)
 		})
 	}
 	if refusal.From(err) != nil && c.SessionCookie != "" {
-		lease, err = s.lease(ctx, t, " "+c.SessionCookie, func() (session.Identity, error) {
-			return s.sessions.Check(ctx, t, session.Credential{Cookie: c.SessionCookie})
+		lease, err = s.lease(t, " "+c.SessionCookie, func() (*session.Lease, error) {
+			who, err := s.sessions.Confirm(ctx, t, session.Credential{Cookie: c.SessionCookie})
+			if err != nil {
+				return nil, err
+			}
+			return s.sessions.Lend(ctx, t, who.Identity(), who.Mark)
 		})
 	}
 	if refusal.From(err) != nil && c.Token != "" {
@@ -95,16 +102,12 @@ func (s *Service) Check(ctx context.Context, t *tenant.Tenant, origin string, c 
 	return Visitor{lease.UserID, lease.Email, lease.Username, lease.Roles}, nil
 }
 
-func (s *Service) lease(ctx context.Context, t *tenant.Tenant, cookie string, identify func() (session.Identity, error)) (*session.Lease, error) {
+func (s *Service) lease(t *tenant.Tenant, cookie string, borrow func() (*session.Lease, error)) (*session.Lease, error) {
 	key := sha256.Sum256([]byte(t.ID + cookie))
 	if lease, found := s.leases.Get(key); found && s.sessions.Use(t, lease) == nil {
 		return lease, nil
 	}
-	id, err := identify()
-	if err != nil {
-		return nil, err
-	}
-	lease, err := s.sessions.Lend(ctx, t, id)
+	lease, err := borrow()
 	if err == nil {
 		s.leases.Put(key, lease)
 	}

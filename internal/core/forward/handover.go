@@ -22,6 +22,7 @@ const (
 type parcel struct {
 	UserID    string `json:"user,omitempty"`
 	SessionID string `json:"session,omitempty"`
+	Mark      string `json:"mark,omitempty"`
 	Origin    string `json:"origin,omitempty"`
 	Target    string `json:"target,omitempty"`
 	// Browser is a tag of the site's nonce cookie. With it, nobody can send another's browser
@@ -76,7 +77,7 @@ func (s *Service) HandOver(t *tenant.Tenant, site string, who session.Principal)
 	if !t.Policy.OAuth.Forwards(p.Origin) {
 		return "", ErrUnlisted
 	}
-	p.UserID, p.SessionID, p.Expires = who.User.ID, who.SessionID, s.now().Add(ticketWithin).Unix()
+	p.UserID, p.SessionID, p.Mark, p.Expires = who.User.ID, who.SessionID, who.Mark, s.now().Add(ticketWithin).Unix()
 	ticket, err := p.seal(t, ticketPlace+p.Origin)
 	return p.Origin + CallbackPath + "?ticket=" + ticket, err
 }
@@ -87,6 +88,6 @@ func (s *Service) Collect(t *tenant.Tenant, origin, ticket, nonce string) (cooki
 	if err != nil || nonce == "" || !hmac.Equal([]byte(p.Browser), []byte(browserTag(t, nonce))) || s.now().Unix() >= p.Expires {
 		return "", "", ErrBadTicket
 	}
-	cookie, err = parcel{UserID: p.UserID, SessionID: p.SessionID}.seal(t, cookiePlace+origin)
+	cookie, err = parcel{UserID: p.UserID, SessionID: p.SessionID, Mark: p.Mark}.seal(t, cookiePlace+origin)
 	return cookie, origin + p.Target, err
 }

@@ -13,8 +13,12 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
-// codeWithin is how long a client has to exchange a code.
-const codeWithin = time.Minute
+const (
+	// codeWithin is how long a client has to exchange a code.
+	codeWithin = time.Minute
+	// decideWithin is how much older than max_age a sign-in may grow while its person is on the pages.
+	decideWithin = 10 * time.Minute
+)
 
 // Need is what an authorization waits for.
 type Need int
@@ -30,16 +34,22 @@ const (
 )
 
 // lacks returns what a principal, who is nil if nobody is signed in, has yet to do before they can decide.
-func (r Request) lacks(who *session.Principal) Need {
+func (r Request) lacks(who *session.Principal, now time.Time) Need {
 	switch {
 	case who == nil:
 		return SignIn
-	case who.SignedInAt.UnixMilli() < r.Since, r.UserID != "" && r.UserID != who.User.ID:
+	case r.tooOld(who.AuthenticatedAt(), now), r.UserID != "" && r.UserID != who.User.ID:
 		return NewSignIn
 	case r.Level == MFA && levelOf(who.Methods) != MFA:
 		return SecondFactor
 	}
 	return Nothing
+}
+
+// tooOld judges a sign-in's time. A tab that is left open does not keep a sign-in young.
+func (r Request) tooOld(signedInAt, now time.Time) bool {
+	late := max(0, now.Sub(time.Unix(r.At, 0))-decideWithin)
+	return r.Since != 0 && signedInAt.Before(time.UnixMilli(r.Since).Add(late))
 }
 
 func levelOf(methods []string) string {
@@ -52,9 +62,13 @@ func levelOf(methods []string) string {
 // Advance takes an authorization as far as it goes: to an Answer, or to what it needs. agreed
 // says that the principal has just pressed the button on the consent page.
 func (s *Service) Advance(ctx context.Context, c caller.Caller, a Authorization, who *session.Principal, agreed bool) (need Need, answer *Answer, err error) {
-	t := c.Tenant
-	need = a.lacks(who)
-	if need == NewSignIn && who.SignedInAt.Unix() > a.At && who.SignedInAt.UnixMilli() >= a.Since {
+	t, now := c.Tenant, s.now()
+	need = a.lacks(who, now)
+	// They have signed in as they were asked to, so asking again would go round in circles.
+	if need == NewSignIn && who.SignedInAt.Unix() > a.At && !a.tooOld(who.SignedInAt, now) {
+		if a.tooOld(who.AuthenticatedAt(), now) {
+			return Nothing, a.refuse(t, LoginRequired.Saying("The user's identity provider went by an earlier sign-in.")), nil
+		}
 		return Nothing, a.refuse(t, LoginRequired.Saying("Someone else signed in than id_token_hint names.")), nil
 	}
 	if need == Nothing {
@@ -103,7 +117,7 @@ func (s *Service) approve(ctx context.Context, c caller.Caller, a Authorization,
 // Deny answers for a person who will not do what is needed.
 func (s *Service) Deny(ctx context.Context, c caller.Caller, a Authorization, who session.Principal) (*Answer, error) {
 	r := AccessDenied.Saying("The user has refused.")
-	if a.lacks(&who) == SecondFactor {
+	if a.lacks(&who, s.now()) == SecondFactor {
 		r = UnmetRequirements.Saying("The user has not used a second factor.")
 	}
 	answer := a.refuse(c.Tenant, r)

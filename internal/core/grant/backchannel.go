@@ -35,7 +35,7 @@ const (
 // logoutCall is a job.
 type logoutCall struct {
 	TenantID  string `json:"tenantId"`
-	ClientID  string `json:"clientId"`
+	Client    string `json:"client"`
 	UserID    string `json:"userId"`
 	SessionID string `json:"sessionId"`
 }
@@ -56,8 +56,16 @@ type logoutClaims struct {
 	} `json:"events"`
 }
 
+// listener names a client that wants to hear of logouts, and no later one with its id. It is empty for any other.
+func listener(c *client.Client) string {
+	if c.BackchannelLogoutURI == "" {
+		return ""
+	}
+	return c.ID + "/" + c.Row
+}
+
 func (s *Service) queueLogouts(ctx context.Context, tx *db.Tx, t *tenant.Tenant, ended session.Ending) error {
-	for _, id := range ended.ClientIDs {
+	for _, id := range ended.Clients {
 		if err := s.queue.AddAside(ctx, tx, logoutCall{t.ID, id, ended.UserID, ended.SessionID}); err != nil {
 			return err
 		}
@@ -69,15 +77,17 @@ func (s *Service) deliverLogout(ctx context.Context, call logoutCall, attempt jo
 	var to *client.Client
 	t, err := s.tenants.ByID(ctx, call.TenantID)
 	if err == nil {
-		to, err = s.clients.InUse(ctx, t, call.ClientID)
+		id, _, _ := strings.Cut(call.Client, "/")
+		to, err = s.clients.InUse(ctx, t, id)
 	}
-	if errors.Is(err, refusal.NotFound) || err == nil && to.BackchannelLogoutURI == "" {
+	if errors.Is(err, refusal.NotFound) || err == nil && listener(to) != call.Client {
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	leave, ok := s.calls.TryEnter(t.ID, callsPerTenant)
+	// Strangers' clients have places of their own, and so hold up no other.
+	leave, ok := s.calls.TryEnter(fmt.Sprint(t.ID, to.SelfRegistered), callsPerTenant)
 	if !ok {
 		return jobs.Later(time.Second)
 	}

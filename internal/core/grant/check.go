@@ -47,7 +47,7 @@ func (s *Service) use(t *tenant.Tenant, claims *AccessClaims) error {
 		}
 	}
 	// A token for offline access may have been issued long after its browser was left.
-	if claims.SessionID != "" && !claims.has(client.Offline) {
+	if claims.SessionID != "" && !claims.Offline {
 		s.sessions.Touch(t, claims.SessionID)
 	}
 	return nil
@@ -144,6 +144,12 @@ func (s *Service) Revoke(ctx context.Context, c caller.Caller, by *client.Client
 	}
 	if err != nil {
 		return err
+	}
+	// Each of these is kept in the memory of every node and follower, and a client can make any number.
+	if rate := t.Policy.Limits.RefreshSession; claims != nil {
+		if wait := s.withdrawals.Spend(rate, by.Row+claims.SessionID); wait > 0 {
+			return refusal.Limited("revocation", rate, wait)
+		}
 	}
 	return s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
 		if claims == nil {

@@ -39,6 +39,8 @@ type AccessClaims struct {
 	GrantID       string `json:"gid,omitempty"`
 
 	signIn
+	// Offline says that its grant has that scope, even if the token was narrowed to others.
+	Offline      bool         `json:"offline,omitempty"`
 	Username     string       `json:"username,omitempty"`
 	Email        string       `json:"email,omitempty"`
 	Roles        []string     `json:"roles,omitempty"`
@@ -50,9 +52,9 @@ type confirmation struct {
 }
 
 type signIn struct {
-	SignedInAt int64    `json:"auth_time,omitempty"`
-	Level      string   `json:"acr,omitempty"`
-	Methods    []string `json:"amr,omitempty"`
+	AuthenticatedAt int64    `json:"auth_time,omitempty"`
+	Level           string   `json:"acr,omitempty"`
+	Methods         []string `json:"amr,omitempty"`
 }
 
 // Person is what a client's scopes let it know of a user.
@@ -108,7 +110,7 @@ func (s *Service) issue(x exchange, o order, pass session.Pass) (tokens Tokens, 
 	if pass.User != nil {
 		p := describe(pass.User, o.scopes)
 		claims.Subject, claims.Username, claims.Email, claims.Roles = p.Subject, p.Username, p.Email, p.Roles
-		claims.signIn = signIn{pass.SignedInAt.Unix(), pass.Level, pass.Methods}
+		claims.signIn, claims.Offline = signIn{max(0, pass.AuthenticatedAt.Unix()), pass.Level, pass.Methods}, pass.Offline
 		if c.May(client.RefreshToken) {
 			tokens.Refresh = pass.RefreshToken
 		}

@@ -117,7 +117,7 @@ func (s *Service) Withdraw(ctx context.Context, c caller.Caller, who session.Pri
 		ended, err := s.sessions.EndClient(ctx, tx, t, who.User.ID, found.ID)
 		for _, id := range ended {
 			if err == nil && found.BackchannelLogoutURI != "" {
-				err = s.queueLogouts(ctx, tx, t, session.Ending{Identity: session.Identity{UserID: who.User.ID, SessionID: id}, ClientIDs: []string{found.ID}})
+				err = s.queueLogouts(ctx, tx, t, session.Ending{Identity: session.Identity{UserID: who.User.ID, SessionID: id}, Clients: []string{listener(found)}})
 			}
 		}
 		return cmp.Or(err, s.audit.Record(ctx, tx, c, audit.Event{Type: audit.ConsentWithdrawn, UserID: who.User.ID, SessionID: who.SessionID, Detail: about(found)}))

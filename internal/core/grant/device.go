@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
@@ -45,22 +46,21 @@ func (s *Service) BeginDevice(ctx context.Context, c caller.Caller, by *client.C
 	if err := a.readReach(c.Tenant, params); err != nil {
 		return "", "", err
 	}
-	for i := range userCodeLength {
-		if i == userCodeLength/2 {
-			userCode += "-"
-		}
+	for range userCodeLength {
 		userCode += string(userCodeLetters[challenge.RandomBelow(int64(len(userCodeLetters)))])
 	}
 	r := &record{Request: a.Request, IP: c.Address(), expiresAt: s.now().Add(DeviceWithin)}
 	secret, err = s.store(ctx, c, r, deviceCode, userCodeHash(c.Tenant, userCode), !by.Public && !by.SelfRegistered)
-	return secret, userCode, err
+	return secret, hyphenate(userCode), err
 }
+
+func hyphenate(code string) string { return code[:userCodeLength/2] + "-" + code[userCodeLength/2:] }
 
 // Device is an authorization that waits for a person's word.
 type Device struct {
 	Authorization
-	// IP is where the device asked from.
-	IP string
+	// Code is as the device shows it, and IP is where it asked from.
+	Code, IP string
 
 	record *record
 }
@@ -83,6 +83,8 @@ func (s *Service) FindDevice(ctx context.Context, c caller.Caller, who session.P
 	if err != nil {
 		return Device{}, s.audit.Refused(ctx, c, audit.Event{Type: audit.GrantFailed, UserID: who.User.ID, Detail: "device code"}, err)
 	}
+	// Folding reads an L as a 1, which no code has.
+	d.Code = hyphenate(strings.ReplaceAll(challenge.Fold(typed), "1", "L"))
 	s.guesses.Refund(who.User.ID)
 	s.guesses.Refund(c.Source())
 	return d, nil

@@ -62,7 +62,11 @@ func (s *Service) checkProof(t *tenant.Tenant, p Proof, accessToken string) (str
 		return "", InvalidProof.Saying("The DPoP proof %s.", err)
 	}
 	key, err := jwt.Thumbprint(token.Header.JSONWebKey)
-	if err == nil && s.proofs.Spend(config.Rate{Max: 1, Window: 2*proofWindow + time.Second}, t.ID+key+claims.ID) > 0 {
+	seen := s.proofs
+	if accessToken != "" {
+		seen = s.userinfoProofs
+	}
+	if err == nil && seen.Spend(config.Rate{Max: 1, Window: 2*proofWindow + time.Second}, t.ID+key+claims.ID) > 0 {
 		return "", InvalidProof.Saying("The DPoP proof has been used before.")
 	}
 	return key, err

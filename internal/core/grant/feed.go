@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"net/netip"
 	"strconv"
 	"strings"
 	"time"
@@ -42,7 +43,12 @@ type Follower interface {
 func (s *Service) Seat(c caller.Caller, by *client.Client) (leave func(), err error) {
 	own, ownSeats, all, allSeats := "tenant "+c.Tenant.ID, followersPerTenant, "followers", followersInAll
 	if by == nil || by.Public || by.SelfRegistered {
-		own, ownSeats, all, allSeats = caller.Network(c.IP).String(), strangersPerAddress, "strangers", strangersInAll
+		// One household may have a whole /48.
+		network := netip.PrefixFrom(c.IP, min(c.IP.BitLen(), 48)).Masked()
+		own, ownSeats, all, allSeats = network.String(), strangersPerAddress, "strangers", strangersInAll
+		if c.IP.IsLoopback() || c.IP.IsPrivate() {
+			all = "neighbours"
+		}
 	}
 	if leaveOwn, ok := s.followers.TryEnter(own, ownSeats); ok {
 		if leaveAll, ok := s.followers.TryEnter(all, allSeats); ok {

@@ -59,9 +59,9 @@ type Service struct {
 
 	accessTokens *jwt.Verifier[AccessClaims]
 	// Each of these counts one thing, so that a flood of one pushes out no other.
-	unfinished, approvals, polls, guesses, proofs *limit.Counter
-	followers, calls                              limit.Seats
-	stopping                                      chan struct{}
+	unfinished, approvals, polls, guesses, withdrawals, proofs, userinfoProofs *limit.Counter
+	followers, calls                                                           limit.Seats
+	stopping                                                                   chan struct{}
 }
 
 // New returns a Service, which from then on tells clients of the sessions that end.
@@ -70,7 +70,8 @@ func New(d *db.DB, tenants *tenant.Directory, clients *client.Store, sessions *s
 	s := &Service{
 		db: d, tenants: tenants, clients: clients, sessions: sessions, revocations: revocations, audit: log, queue: queue, outward: outward, now: now,
 		accessTokens: jwt.NewVerifier[AccessClaims](jwt.Access, rememberedTokens), stopping: make(chan struct{}),
-		unfinished: limit.NewCounter(now), approvals: limit.NewCounter(now), polls: limit.NewCounter(now), guesses: limit.NewCounter(now), proofs: limit.NewCounter(now),
+		unfinished: limit.NewCounter(now), approvals: limit.NewCounter(now), polls: limit.NewCounter(now), guesses: limit.NewCounter(now),
+		withdrawals: limit.NewCounter(now), proofs: limit.NewCounter(now), userinfoProofs: limit.NewCounter(now),
 	}
 	sessions.OnEnd(s.queueLogouts)
 	jobs.Handle(queue, s.deliverLogout)

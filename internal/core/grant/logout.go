@@ -58,9 +58,9 @@ func (l Logout) Destination() string {
 
 // EndHinted ends the session that a request's ID token is of, for a browser that has its cookie.
 // A session that has idled out may still serve a client's offline access.
-func (s *Service) EndHinted(ctx context.Context, c caller.Caller, l Logout, cookie string) error {
+func (s *Service) EndHinted(ctx context.Context, c caller.Caller, l Logout, cookie string) (ended bool, err error) {
 	if l.SessionID == "" || cookie == "" {
-		return nil
+		return false, nil
 	}
-	return s.sessions.EndIdle(ctx, c, l.SessionID, cookie)
+	return s.sessions.EndCookie(ctx, c, cookie, l.SessionID)
 }

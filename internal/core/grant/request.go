@@ -178,7 +178,8 @@ func pickResources(t *tenant.Tenant, asked, allowed, fallback []string) (picked 
 		}
 	}
 	if picked == nil {
-		return fallback, nil
+		// A tenant's issuer changes with its host name, and may have become one of them.
+		return slices.DeleteFunc(slices.Clone(fallback), func(uri string) bool { return client.IsIssuer(t, uri) }), nil
 	}
 	return picked, nil
 }

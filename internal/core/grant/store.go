@@ -42,9 +42,10 @@ const (
 type record struct {
 	Request
 	// Session and the rest are set once it is approved.
-	Session    string    `json:"session,omitempty"`
-	SignedInAt time.Time `json:"signedInAt,omitzero"`
-	Methods    []string  `json:"methods,omitempty"`
+	Session         string    `json:"session,omitempty"`
+	SignedInAt      time.Time `json:"signedInAt,omitzero"`
+	AuthenticatedAt time.Time `json:"authenticatedAt,omitzero"`
+	Methods         []string  `json:"methods,omitempty"`
 	// Source counted it as unfinished. IP is where a device asked from.
 	Source string `json:"source,omitempty"`
 	IP     string `json:"ip,omitempty"`
@@ -109,7 +110,8 @@ func (r *record) move(ctx context.Context, tx *db.Tx, t *tenant.Tenant, from, to
 }
 
 func (r *record) approveAs(who session.Principal) {
-	r.userID, r.Session, r.SignedInAt, r.Methods = who.User.ID, who.SessionID, who.SignedInAt, who.Methods
+	r.userID, r.Session, r.Methods = who.User.ID, who.SessionID, who.Methods
+	r.SignedInAt, r.AuthenticatedAt = who.SignedInAt, who.AuthenticatedAt()
 }
 
 // store keeps a request that nobody has approved yet. What a client has proved itself for is not

@@ -116,7 +116,8 @@ func (s *Service) redeem(ctx context.Context, x exchange, r *record) (Tokens, er
 	t := x.Tenant
 	terms := session.Terms{
 		ClientID: r.ClientID, ClientVersion: r.ClientVersion, Scopes: r.Scopes, Resources: r.Resources,
-		SignedInAt: r.SignedInAt, Methods: r.Methods, Level: cmp.Or(r.Level, levelOf(r.Methods)), Offline: slices.Contains(r.Scopes, client.Offline),
+		SignedInAt: r.SignedInAt, AuthenticatedAt: r.AuthenticatedAt, Methods: r.Methods, Level: cmp.Or(r.Level, levelOf(r.Methods)),
+		Offline: slices.Contains(r.Scopes, client.Offline),
 	}
 	// A client with credentials needs no key to tie its refresh token to, and may change keys (RFC 9449, 5).
 	if x.client.Public {
@@ -135,7 +136,7 @@ func (s *Service) redeem(ctx context.Context, x exchange, r *record) (Tokens, er
 			return cmp.Or(err, s.audit.RecordFailure(ctx, tx, x.Caller, replay), db.Commit(InvalidGrant.Saying("The code was used before, so what it gave has been revoked.")))
 		}
 		if err == nil {
-			pass, err = s.sessions.Join(ctx, tx, t, session.Identity{UserID: r.userID, SessionID: r.Session}, r.id, terms, x.client.BackchannelLogoutURI != "")
+			pass, err = s.sessions.Join(ctx, tx, t, session.Identity{UserID: r.userID, SessionID: r.Session}, r.id, terms, listener(x.client))
 		}
 		return err
 	})
@@ -183,6 +184,16 @@ type order struct {
 	idKey             keys.SigningKey
 }
 
+// maxReach, in bytes, leaves a token short enough for those who check it.
+const maxReach = 3000
+
+func (o order) checkSize() error {
+	if len(strings.Join(slices.Concat(o.scopes, o.resources), `","`)) > maxReach {
+		return InvalidTarget.Saying("One token has room for %d bytes of scopes and resources. Ask for fewer, with resource and scope.", maxReach)
+	}
+	return nil
+}
+
 // order narrows what was granted to what is asked for now, and to what the client may still have.
 // It comes before anything is spent.
 func (s *Service) order(x exchange, granted session.Terms, scope string) (o order, err error) {
@@ -197,6 +208,9 @@ func (s *Service) order(x exchange, granted session.Terms, scope string) (o orde
 	})
 	kept := slices.DeleteFunc(slices.Clone(granted.Resources), func(uri string) bool { return !slices.Contains(resources, uri) })
 	if o.resources, err = pickResources(t, x.params["resource"], kept, kept); err != nil {
+		return o, err
+	}
+	if err := o.checkSize(); err != nil {
 		return o, err
 	}
 	var found bool
@@ -218,6 +232,9 @@ func (s *Service) forItself(x exchange) (Tokens, error) {
 	}
 	var err error
 	if o.resources, err = pickResources(t, x.params["resource"], c.Resources, c.Resources); err != nil {
+		return Tokens{}, err
+	}
+	if err := o.checkSize(); err != nil {
 		return Tokens{}, err
 	}
 	s.audit.Count(x.Caller, audit.Event{Type: audit.ClientTokensIssued, Reason: c.ID})

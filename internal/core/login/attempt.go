@@ -88,11 +88,11 @@ func find(ctx context.Context, r db.Reader, t *tenant.Tenant, ref Ref, now time.
 	via := &a.options.Upstream
 	err := r.Get(ctx, `
 		SELECT id, user_id, browser_hash, password_version, amr, cookie, remember, scope, ip, user_agent, risk_outcome, risk_signals,
-			failures, sends, sent_to, push_number, verdict, expires_at, connection, upstream_name, upstream_index, upstream_session
+			failures, sends, sent_to, push_number, verdict, expires_at, connection, upstream_name, upstream_index, upstream_session, upstream_at
 		FROM sign_ins WHERE tenant_id = $1 AND challenge_hash = $2`, t.ID, challengeHash(t, ref.ChallengeID)).
 		Scan(&a.id, &a.userID, &a.browserHash, &a.passwordVersion, &amr, &a.options.Cookie, &a.options.Remember, &a.options.Scope,
 			&a.ip, &a.userAgent, &a.risk.Outcome, &signals, &a.failures, &a.sends, &a.sent.To, &a.sent.Number, &a.verdict, &a.expiresAt,
-			&via.Connection, &via.Name, &via.Index, &via.Session)
+			&via.Connection, &via.Name, &via.Index, &via.Session, &via.At)
 	a.amr, a.risk.Signals = strings.Fields(amr), strings.Fields(signals)
 	switch {
 	case errors.Is(err, db.ErrNoRows):
@@ -129,13 +129,13 @@ func (a *attempt) save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 	return tx.Exec(ctx, `
 		INSERT INTO sign_ins (id, tenant_id, user_id, challenge_hash, browser_hash, password_version, amr, cookie, remember, scope,
 			ip, user_agent, risk_outcome, risk_signals, failures, sends, sent_to, push_number, verdict, expires_at,
-			connection, upstream_name, upstream_index, upstream_session)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21, $22, $23, $24)
+			connection, upstream_name, upstream_index, upstream_session, upstream_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21, $22, $23, $24, $25)
 		ON CONFLICT (id) DO UPDATE SET amr = excluded.amr, failures = excluded.failures, sends = excluded.sends,
 			sent_to = excluded.sent_to, push_number = excluded.push_number, expires_at = excluded.expires_at`,
 		a.id, t.ID, a.userID, challengeHash(t, a.challengeID), a.browserHash, a.passwordVersion, strings.Join(a.amr, " "),
 		a.options.Cookie, a.options.Remember, a.options.Scope, a.ip, a.userAgent, string(a.risk.Outcome), strings.Join(a.risk.Signals, " "),
-		a.failures, a.sends, a.sent.To, a.sent.Number, string(a.verdict), a.expiresAt, via.Connection, via.Name, via.Index, via.Session)
+		a.failures, a.sends, a.sent.To, a.sent.Number, string(a.verdict), a.expiresAt, via.Connection, via.Name, via.Index, via.Session, via.At)
 }
 
 func (a *attempt) end(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {

@@ -33,9 +33,11 @@ type Principal struct {
 	User       *user.User
 	SessionID  string
 	SignedInAt time.Time
+	// Mark changes when a new sign-in carries the session on.
+	Mark string
 	// Methods are those of the amr claim.
 	Methods []string
-	// Upstream has its Connection and Session.
+	// Upstream has its Connection, Session and At.
 	Upstream Upstream
 	// Wide says that no application can have come by this credential in the ordinary way:
 	// it is from a sign-in with the admin scope, or a cookie that Doorward's own pages sent.
@@ -44,6 +46,15 @@ type Principal struct {
 
 // Identity returns whom the principal's credential speaks for.
 func (p Principal) Identity() Identity { return Identity{UserID: p.User.ID, SessionID: p.SessionID} }
+
+// AuthenticatedAt returns when the person last proved who they are, here or to a connection's
+// provider. It is zero if the provider has not said.
+func (p Principal) AuthenticatedAt() time.Time {
+	if p.Upstream.Connection != "" {
+		return p.Upstream.At
+	}
+	return p.SignedInAt
+}
 
 // TokenError is the refusal of a token. UserID is set if the token was genuine.
 type TokenError struct {
@@ -85,7 +96,7 @@ func (s *Service) Confirm(ctx context.Context, t *tenant.Tenant, c Credential) (
 	// The next use makes up for a failure.
 	_ = u.NoteUse(ctx, s.db, t, s.now())
 	wide := sess.scope == user.RoleAdmin || c.AccessToken == "" && !c.Foreign
-	return Principal{User: u, SessionID: sess.id, SignedInAt: sess.createdAt, Methods: sess.methods, Upstream: sess.upstream, Wide: wide}, nil
+	return Principal{User: u, SessionID: sess.id, SignedInAt: sess.createdAt, Mark: sess.mark(), Methods: sess.methods, Upstream: sess.upstream, Wide: wide}, nil
 }
 
 // Hold locks a principal's user for tx and returns them afresh, if the session

@@ -25,10 +25,11 @@ type Terms struct {
 	ClientVersion int64    `json:"clientVersion"`
 	Scopes        []string `json:"scopes"`
 	Resources     []string `json:"resources,omitempty"`
-	// SignedInAt, Methods and Level describe the sign-in as it was then.
-	SignedInAt time.Time `json:"signedInAt"`
-	Methods    []string  `json:"methods"`
-	Level      string    `json:"level"`
+	// These four describe the sign-in as it was then.
+	SignedInAt      time.Time `json:"signedInAt"`
+	AuthenticatedAt time.Time `json:"authenticatedAt,omitzero"`
+	Methods         []string  `json:"methods"`
+	Level           string    `json:"level"`
 	// Key is the thumbprint of the DPoP key that each refresh must show, if any.
 	Key string `json:"key,omitempty"`
 	// Offline says that the family goes on while its session is idle, as if it were remembered.
@@ -45,9 +46,9 @@ type Pass struct {
 	RefreshToken        string
 }
 
-// Join gives a client a family in a session that still stands. With tell, the client is
-// among those of the session's Ending.
-func (s *Service) Join(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id Identity, familyID string, terms Terms, tell bool) (Pass, error) {
+// Join gives a client a family in a session that still stands. tell, unless it is
+// empty, is what the session's Ending is to name the client by.
+func (s *Service) Join(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id Identity, familyID string, terms Terms, tell string) (Pass, error) {
 	if err := tx.LockRow(ctx, "sessions", t.ID, id.SessionID); err != nil {
 		return Pass{}, err
 	}
@@ -61,13 +62,13 @@ func (s *Service) Join(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id Iden
 	if err != nil {
 		return Pass{}, err
 	}
-	f := newFamily(t, sess, now)
-	f.id, f.terms = familyID, terms
+	f := newFamily(t, sess, terms, now)
+	f.id = familyID
 	if err := f.insert(ctx, tx, t, sess); err != nil {
 		return Pass{}, err
 	}
-	if tell && !slices.Contains(sess.logoutClients, terms.ClientID) {
-		sess.logoutClients = append(sess.logoutClients, terms.ClientID)
+	if tell != "" && !slices.Contains(sess.logoutClients, tell) {
+		sess.logoutClients = append(sess.logoutClients, tell)
 	}
 	return s.pass(ctx, tx, t, u, sess, f, now)
 }
@@ -75,7 +76,7 @@ func (s *Service) Join(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id Iden
 // pass extends a locked session and its family to cover one more access token.
 func (s *Service) pass(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User, sess *session, f *family, now time.Time) (Pass, error) {
 	p := Pass{Terms: f.terms, User: u, SessionID: sess.id, FamilyID: f.id, Version: sess.version}
-	p.IssuedAt, p.ExpiresAt = sess.cover(t.Policy.Session.AccessLifetime, f.idleLimit(t, sess), now)
+	p.IssuedAt, p.ExpiresAt = sess.cover(min(t.Policy.Session.AccessLifetime, f.endsAt(t, sess).Sub(now)), f.idleLimit(t, sess), now)
 	// A client that is offline must not wake the cookie of a browser that was left.
 	if s.alive(t, sess, now) {
 		sess.lastActive = latest(sess.lastActive, now)
@@ -131,7 +132,7 @@ func (s *Service) endFamilies(ctx context.Context, tx *db.Tx, t *tenant.Tenant, 
 // Ending is a session that has been ended, with the clients that are to be told.
 type Ending struct {
 	Identity
-	ClientIDs []string
+	Clients []string
 }
 
 // OnEnd names what runs in the transaction that ends a session which has such clients.

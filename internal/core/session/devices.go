@@ -43,7 +43,7 @@ func (s *Service) devices(ctx context.Context, t *tenant.Tenant, id Identity, re
 
 	page := paging.Page[Device]{Next: sessions.Next}
 	for _, sess := range sessions.Items {
-		if !s.alive(t, sess, now) {
+		if !s.alive(t, sess, now) && !sess.servesOffline(now) {
 			continue
 		}
 		page.Items = append(page.Items, Device{

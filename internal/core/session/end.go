@@ -58,6 +58,10 @@ func (s *Service) logout(ctx context.Context, c caller.Caller, claim Claim, mean
 		named, ended.Cookie = append(named, id), claim.AccessToken == ""
 	case err != nil && refusal.From(err) == nil:
 		return Ended{}, err
+	case meant == "" && claim.AccessToken == "" && claim.Cookie != "":
+		if sess, err := findByCookie(ctx, s.db, c.Tenant, claim.Cookie); err == nil && sess.servesOffline(s.now()) {
+			named, ended.Cookie = append(named, Identity{sess.userID, sess.id}), true
+		}
 	}
 	if token, err := parseRefresh(c.Tenant, claim.RefreshToken); err == nil && (meant == "" || meant == token.SessionID) {
 		named = append(named, token.identity())
@@ -71,16 +75,20 @@ func (s *Service) logout(ctx context.Context, c caller.Caller, claim Claim, mean
 	return ended, nil
 }
 
-// EndIdle signs out of the session with that id and cookie, whether or not it has idled out.
-func (s *Service) EndIdle(ctx context.Context, c caller.Caller, sessionID, cookie string) error {
+// EndCookie signs out of a cookie's session, if any of it is still in use. Given the session's id,
+// it does so in any case, for no other session, and reports whether that was the cookie's.
+func (s *Service) EndCookie(ctx context.Context, c caller.Caller, cookie, sessionID string) (found bool, err error) {
 	sess, err := findByCookie(ctx, s.db, c.Tenant, cookie)
-	if errors.Is(err, refusal.InvalidToken) || err == nil && sess.id != sessionID {
-		return nil
+	if errors.Is(err, refusal.InvalidToken) {
+		return false, nil
 	}
 	if err != nil {
-		return err
+		return false, err
 	}
-	return s.signOut(ctx, c, Identity{sess.userID, sess.id})
+	if now := s.now(); sessionID == sess.id || sessionID == "" && (s.alive(c.Tenant, sess, now) || sess.servesOffline(now)) {
+		return true, s.signOut(ctx, c, Identity{sess.userID, sess.id})
+	}
+	return false, nil
 }
 
 func (s *Service) signOut(ctx context.Context, c caller.Caller, id Identity) error {

@@ -31,8 +31,8 @@ type family struct {
 	terms Terms
 }
 
-func newFamily(t *tenant.Tenant, sess *session, now time.Time) *family {
-	f := &family{id: uuid.NewString(), secret: keys.Random(32)}
+func newFamily(t *tenant.Tenant, sess *session, terms Terms, now time.Time) *family {
+	f := &family{id: uuid.NewString(), secret: keys.Random(32), terms: terms}
 	f.advance(t, sess, now)
 	return f
 }
@@ -40,7 +40,15 @@ func newFamily(t *tenant.Tenant, sess *session, now time.Time) *family {
 func (f *family) advance(t *tenant.Tenant, sess *session, now time.Time) {
 	f.generation++
 	f.issuedAt = now
-	f.expiresAt = earliest(now.Add(t.Policy.Session.RefreshLifetime), sess.endsAt)
+	f.expiresAt = earliest(now.Add(t.Policy.Session.RefreshLifetime), f.endsAt(t, sess))
+}
+
+// endsAt goes by the sign-in that a client's family came of: a later one that carries the session on does not prolong it.
+func (f *family) endsAt(t *tenant.Tenant, sess *session) time.Time {
+	if f.terms.ClientID == "" {
+		return sess.endsAt
+	}
+	return earliest(sess.endsAt, f.terms.SignedInAt.Add(t.Policy.Session.MaxLifetime))
 }
 
 // tokenID returns the jti of one generation. It takes the family's secret to make,
@@ -78,8 +86,9 @@ func (f *family) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *
 		}
 	}
 	return tx.Exec(ctx, `
-		INSERT INTO token_families (id, tenant_id, session_id, client_id, terms, secret, generation, issued_at, expires_at)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`, f.id, t.ID, sess.id, f.terms.ClientID, string(terms), f.secret, f.generation, f.issuedAt, f.expiresAt)
+		INSERT INTO token_families (id, tenant_id, session_id, client_id, terms, secret, generation, issued_at, expires_at, offline)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)`,
+		f.id, t.ID, sess.id, f.terms.ClientID, string(terms), f.secret, f.generation, f.issuedAt, f.expiresAt, f.terms.Offline)
 }
 
 // rotate moves the family on to its next token.

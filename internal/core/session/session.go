@@ -8,6 +8,7 @@ package session
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 	"time"
 
@@ -98,23 +99,22 @@ func (s *Service) Begin(ctx context.Context, tx *db.Tx, c caller.Caller, u *user
 		}
 	}
 	grant := Grant{SessionID: sess.id}
-	var hash []byte
 	if o.Cookie {
 		grant.Cookie, sess.expiresAt = keys.NewToken(), sess.endsAt
 		if o.Remember {
 			grant.CookieLifetime = t.Policy.Session.MaxLifetime
 		}
-		if hash = cookieHash(t, grant.Cookie); o.Upstream.Connection == "" {
-			return grant, sess.insert(ctx, tx, t, hash)
+		if sess.cookieHash = cookieHash(t, grant.Cookie); o.Upstream.Connection == "" {
+			return grant, sess.insert(ctx, tx, t)
 		}
 	}
 
-	f := newFamily(t, sess, now)
+	f := newFamily(t, sess, Terms{}, now)
 	var err error
 	if grant.Tokens, err = issue(c, u, sess, f, now); err != nil {
 		return Grant{}, err
 	}
-	if err := sess.insert(ctx, tx, t, hash); err != nil {
+	if err := sess.insert(ctx, tx, t); err != nil {
 		return Grant{}, err
 	}
 	return grant, f.insert(ctx, tx, t, sess)
@@ -136,20 +136,22 @@ type session struct {
 	ip, userAgent string
 	version       int64
 	logoutClients []string
+	cookieHash    []byte
 
 	createdAt, lastActive, accessUntil, offlineUntil, expiresAt, endsAt time.Time
 }
 
 const selectSessions = `
 	SELECT id, user_id, remember, scope, amr, ip, user_agent, version, created_at, last_active, access_until, expires_at, ends_at,
-		connection, upstream_session, logout_clients, offline_until
+		connection, upstream_session, upstream_at, logout_clients, offline_until, cookie_hash
 	FROM sessions`
 
 func scanSession(row db.Row) (*session, error) {
 	var s session
 	var methods, clients string
 	err := row.Scan(&s.id, &s.userID, &s.remember, &s.scope, &methods, &s.ip, &s.userAgent, &s.version,
-		&s.createdAt, &s.lastActive, &s.accessUntil, &s.expiresAt, &s.endsAt, &s.upstream.Connection, &s.upstream.Session, &clients, &s.offlineUntil)
+		&s.createdAt, &s.lastActive, &s.accessUntil, &s.expiresAt, &s.endsAt, &s.upstream.Connection, &s.upstream.Session, &s.upstream.At,
+		&clients, &s.offlineUntil, &s.cookieHash)
 	if errors.Is(err, db.ErrNoRows) {
 		return nil, refusal.InvalidToken
 	}
@@ -166,15 +168,15 @@ func findByCookie(ctx context.Context, r db.Reader, t *tenant.Tenant, cookie str
 }
 
 // insert stores a new session, or one that carries on another.
-func (s *session) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, cookieHash []byte) error {
+func (s *session) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 	return tx.Exec(ctx, `
 		INSERT INTO sessions (id, tenant_id, user_id, cookie_hash, remember, scope, amr, ip, user_agent, version,
-			created_at, last_active, access_until, expires_at, ends_at, connection, upstream_name, upstream_index, upstream_session)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19)
+			created_at, last_active, access_until, expires_at, ends_at, connection, upstream_name, upstream_index, upstream_session, upstream_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20)
 		ON CONFLICT (id) DO UPDATE SET cookie_hash = $4, remember = $5, amr = $7, ip = $8, user_agent = $9, version = $10, created_at = $11, last_active = $12,
-			access_until = $13, expires_at = $14, ends_at = $15, connection = $16, upstream_name = $17, upstream_index = $18, upstream_session = $19`,
-		s.id, t.ID, s.userID, cookieHash, s.remember, s.scope, strings.Join(s.methods, " "), s.ip, s.userAgent, s.version,
-		s.createdAt, s.lastActive, s.accessUntil, s.expiresAt, s.endsAt, s.upstream.Connection, s.upstream.Name, s.upstream.Index, s.upstream.Session)
+			access_until = $13, expires_at = $14, ends_at = $15, upstream_name = $17, upstream_index = $18, upstream_session = $19, upstream_at = $20`,
+		s.id, t.ID, s.userID, s.cookieHash, s.remember, s.scope, strings.Join(s.methods, " "), s.ip, s.userAgent, s.version,
+		s.createdAt, s.lastActive, s.accessUntil, s.expiresAt, s.endsAt, s.upstream.Connection, s.upstream.Name, s.upstream.Index, s.upstream.Session, s.upstream.At)
 }
 
 // idleLimit returns how long the session may go unused, or zero for any time.
@@ -190,6 +192,12 @@ func (s *Service) alive(t *tenant.Tenant, sess *session, now time.Time) bool {
 	idle := sess.idleLimit(t)
 	return now.Before(sess.expiresAt) && (idle == 0 || now.Before(s.activity.latest(t, sess).Add(idle)))
 }
+
+// servesOffline reports whether a client may still be refreshing, however long the session has been idle.
+func (s *session) servesOffline(now time.Time) bool { return now.Before(s.offlineUntil) }
+
+// mark tells this sign-in from a later one that carries the session on.
+func (s *session) mark() string { return fmt.Sprintf("%.16x", s.cookieHash) }
 
 func cookieHash(t *tenant.Tenant, cookie string) []byte { return t.Keys.MAC("session cookie", cookie) }
 

@@ -3,6 +3,7 @@ package session
 import (
 	"context"
 	"strings"
+	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/db"
@@ -14,6 +15,8 @@ type Upstream struct {
 	// Name and Index are what the provider's logout names it by. Session is kept for a
 	// logout that begins here.
 	Name, Index, Session string
+	// At is when the provider authenticated the person, which may be long before. It is zero if that is not known.
+	At time.Time
 }
 
 // Selection picks among the sign-ins that came by a connection. An empty field picks all.

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 	"unicode"
 )
 
@@ -56,6 +57,8 @@ type Identity struct {
 	Name      string    `json:"name,omitempty"`
 	Groups    []string  `json:"groups,omitempty"`
 	Claims    Claims    `json:"claims,omitempty"`
+	// AuthenticatedAt is zero unless the provider says.
+	AuthenticatedAt time.Time `json:"authenticatedAt,omitzero"`
 	// Session is nil unless the provider takes part in signing out.
 	Session *Session `json:"session,omitempty"`
 }

@@ -24,7 +24,7 @@ func mountKeys(r routes) {
 type keysPage struct {
 	API     []*authority.Key
 	Signing []signingKey
-	// Shared says that SECRET_KEY signs in place of these.
+	// Shared says that SECRET_KEY signs first-party tokens in place of these.
 	Shared bool
 }
 

@@ -120,7 +120,7 @@ func (f stuck) Revoked(string, revocation.Entry) error {
 
 func TestFollowerThatIsStuckHoldsUpNoOther(t *testing.T) {
 	t.Parallel()
-	s := servertest.Start(t, testenv.SQLite, nil)
+	s := servertest.Start(t, testenv.SQLite, Settings{"RATE_LIMIT_ENABLED": "false"})
 	slow, quick := stuck{waiting: make(chan struct{}, 1000), release: make(chan struct{})}, follow(t, s, nil, 200)
 	defer close(slow.release)
 	go func() { _ = s.Grants.Follow(t.Context(), s.Tenant(), "", slow) }()

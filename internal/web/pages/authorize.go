@@ -103,11 +103,19 @@ func (p *pages) authorize(v *visit) error {
 	if err != nil {
 		return err
 	}
-	return v.redirect(v.consentAddress(ticket))
+	return v.redirect(v.consentAddress(a, ticket))
 }
 
-func (v *visit) consentAddress(ticket string) string {
-	return v.Path(consentRoute) + "?request=" + url.QueryEscape(ticket)
+// wantsFresh ends a returnTo for which a connection's provider is to be asked for a new sign-in.
+// It only saves a refusal: the ticket decides what will do.
+const wantsFresh = "&fresh=1"
+
+func (v *visit) consentAddress(a grant.Authorization, ticket string) string {
+	address := v.Path(consentRoute) + "?request=" + url.QueryEscape(ticket)
+	if a.Since != 0 {
+		address += wantsFresh
+	}
+	return address
 }
 
 func (p *pages) advance(v *visit, a grant.Authorization, agreed bool) (grant.Need, *grant.Answer, error) {
@@ -128,7 +136,7 @@ func (p *pages) resuming(h func(*visit, grant.Authorization) error) handler {
 		if err != nil || refused != nil {
 			return v.answerClient(refused, err)
 		}
-		v.returnTo = v.consentAddress(v.fields.Get("request"))
+		v.returnTo = v.consentAddress(a, v.fields.Get("request"))
 		return h(v, a)
 	}
 }

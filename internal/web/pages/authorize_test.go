@@ -205,3 +205,14 @@ func TestPagesForClientsFitAndLeadBackInABrowser(t *testing.T) {
 	b.Open(s.URL("/oauth/logout?client_id=" + app.ID))
 	b.LookAt("client-logout", "Sign out of Doorward?")
 }
+
+func TestDeviceCodeIsShownAsTheDeviceShowsIt(t *testing.T) {
+	withApp(t, client.Change{GrantTypes: &[]string{client.DeviceCode}}, func(t *testing.T, s *Server, app servertest.OAuthClient) {
+		var code string
+		for !strings.Contains(code, "L") {
+			code = app.Post("/oauth/device", servertest.Form()).Want(200).Field("user_code")
+		}
+		page := s.Browser(servertest.AdminEmail).Post("/device", servertest.Form("user_code", strings.ToLower(code))).Want(200)
+		servertest.Equal(t, code, strings.Contains(page.Body, "shows "+code), true)
+	})
+}

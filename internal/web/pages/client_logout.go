@@ -45,11 +45,12 @@ func (p *pages) logOutForClient(v *visit, confirmed bool) error {
 		return v.answerClient(nil, err)
 	}
 	who, signedIn, err := p.principal(v)
+	wasOwn := false
 	switch {
 	case err != nil:
 		return err
 	case !signedIn:
-		err = p.grants.EndHinted(v.Context(), v.Caller, l, v.SessionCookie().Cookie)
+		wasOwn, err = p.grants.EndHinted(v.Context(), v.Caller, l, v.SessionCookie().Cookie)
 	case !confirmed && l.SessionID != who.SessionID:
 		page := logoutPage{Owner: viewOwner(who.User), Action: v.Path(grant.LogoutRoute+"/confirm") + v.logoutQuery()}
 		if l.Client != nil {
@@ -71,7 +72,7 @@ func (p *pages) logOutForClient(v *visit, confirmed bool) error {
 	case l.RedirectURI == "":
 		return v.goTo("/login", signedOut)
 	// Anyone can register a client, and so make a link to this host that would end at theirs.
-	case l.Client.SelfRegistered && l.SessionID == "":
+	case l.Client.SelfRegistered && !wasOwn:
 		return v.show("client_return", clientErrorPage{Back: &upstream.Redirect{URL: l.Destination()}, Host: destinationOf(l.RedirectURI)})
 	}
 	return v.redirect(l.Destination())

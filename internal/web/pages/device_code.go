@@ -1,7 +1,6 @@
 package pages
 
 import (
-	"github.com/doorward-auth/doorward/internal/core/challenge"
 	"github.com/doorward-auth/doorward/internal/core/grant"
 	"github.com/doorward-auth/doorward/internal/core/session"
 )
@@ -47,7 +46,7 @@ func (p *pages) decideDevice(v *visit, who session.Principal) error {
 	case decision != "":
 		return v.show("device_done", deviceDonePage{d.Client.Name, decision == "allow"})
 	}
-	page, folded := v.consentPage(d.Authorization, who, v.Path(grant.UserCodeRoute)), challenge.Fold(typed)
-	page.Code, page.IP = folded[:len(folded)/2]+"-"+folded[len(folded)/2:], d.IP
+	page := v.consentPage(d.Authorization, who, v.Path(grant.UserCodeRoute))
+	page.Code, page.IP = d.Code, d.IP
 	return v.show("consent", page)
 }

@@ -162,15 +162,10 @@ func (p *pages) signOut(v *visit) error {
 	return p.leaveProvider(v, who)
 }
 
-// endSession ends the session that the request came with, if it still stands.
-func (p *pages) endSession(v *visit) error {
-	// Looking first keeps a cookie that has merely expired out of the audit log.
-	_, err := p.sessions.Check(v.Context(), v.Tenant(), v.SessionCookie())
-	if err == nil {
-		_, err = p.sessions.Logout(v.Context(), v.Caller, session.Claim{Credential: v.SessionCookie()})
-	}
-	if endsSession(err) {
-		return nil
+// endSession ends the session that the request came with, if any of it still stands.
+func (p *pages) endSession(v *visit) (err error) {
+	if cookie := v.SessionCookie().Cookie; cookie != "" {
+		_, err = p.sessions.EndCookie(v.Context(), v.Caller, cookie, "")
 	}
 	return err
 }

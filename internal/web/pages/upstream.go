@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/doorward-auth/doorward/internal/core/federation"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
@@ -83,7 +84,7 @@ func (p *pages) leaveWithAddress(v *visit, slug string) error {
 
 func (p *pages) leaveFor(v *visit, slug, hint string, remember bool) error {
 	start := v.start(slug)
-	start.Hint, start.Remember, start.Fresh = hint, remember, v.fields.Get("again") != ""
+	start.Hint, start.Remember, start.Fresh = hint, remember, v.fields.Get("again") != "" || strings.HasSuffix(v.returnTo, wantsFresh)
 	to, err := p.federation.Begin(v.Context(), v.Caller, start)
 	if err != nil {
 		return v.showFailure(federation.Outcome{Connection: slug}, err)

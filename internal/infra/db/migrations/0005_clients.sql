@@ -42,10 +42,15 @@ CREATE UNIQUE INDEX authorizations_by_user_code ON authorizations (user_code_has
 CREATE INDEX authorizations_by_user ON authorizations (user_id);
 CREATE INDEX authorizations_by_expiry ON authorizations (tenant_id, expires_at);
 
--- For a client's family: what it was granted, as JSON, and when its last access token expires.
+-- For a client's family: what it was granted, as JSON, whether that outlasts an idle session, and when its last access token expires.
 ALTER TABLE token_families ADD COLUMN terms TEXT NOT NULL DEFAULT '';
+ALTER TABLE token_families ADD COLUMN offline BOOLEAN NOT NULL DEFAULT FALSE;
 ALTER TABLE token_families ADD COLUMN access_until BIGINT NOT NULL DEFAULT 0;
 
 -- The clients to tell when the session ends, and until when one with offline access keeps it from the sweep.
 ALTER TABLE sessions ADD COLUMN logout_clients TEXT NOT NULL DEFAULT '';
 ALTER TABLE sessions ADD COLUMN offline_until BIGINT NOT NULL DEFAULT 0;
+
+-- When a connection's provider authenticated the person, if that is known.
+ALTER TABLE sessions ADD COLUMN upstream_at BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE sign_ins ADD COLUMN upstream_at BIGINT NOT NULL DEFAULT 0;

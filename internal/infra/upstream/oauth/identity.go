@@ -24,11 +24,12 @@ func (p *provider) identity(who profile) (upstream.Identity, error) {
 		}
 	}
 	email := who.addressed.First(p.emailClaim())
+	at, _ := timeOf(who.claims, "auth_time")
 	return upstream.Identity{
 		Issuer: who.issuer, Subject: subject,
 		Email: email, Assurance: p.assurance(email, who),
 		Name:   cmp.Or(p.nameIn(kept), kept.First(p.handles...)),
-		Groups: groups, Claims: kept,
+		Groups: groups, Claims: kept, AuthenticatedAt: at,
 	}, nil
 }
 

@@ -188,7 +188,8 @@ func TestEveryTypeSignsSomeoneIn(t *testing.T) {
 		same(t, answer.Get("state"), r.attempt.State)
 		same(t, got.Claims["email"], []string{"ada@example.com"})
 		same(t, got.Claims["nonce"], nil)
-		got.Claims = nil
+		same(t, got.AuthenticatedAt.IsZero(), r.config.Type != oauth.OIDC)
+		got.Claims, got.AuthenticatedAt = nil, time.Time{}
 		same(t, got, want)
 		same(t, r.Requests(r.Paths().Token), 1)
 	})

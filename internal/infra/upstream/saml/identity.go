@@ -81,6 +81,8 @@ func (x *exchange) identify(assertion *crewjam.Assertion) (upstream.Identity, er
 		Groups:  slices.Clone(claims[groups]),
 		Claims:  claims,
 		Session: sessionOf(assertion, claims),
+
+		AuthenticatedAt: assertion.AuthnStatements[0].AuthnInstant,
 	}
 	if identity.Email == "" && mapped.Email == "" && claims.First(claimNameIDFormat) == formatAddress {
 		identity.Email = claims.First(claimNameID)

@@ -27,7 +27,8 @@ func TestEveryProtectionGivesTheSameIdentity(t *testing.T) {
 				Claims:  upstream.Claims{"NameID": {ann}, "NameIDFormat": {samltest.Persistent}, "mail": {"ann@example.com"}, "street": {"1 <Way> & Co\nTown"}},
 				Session: &upstream.Session{NameID: ann, Format: samltest.Persistent, SPNameQualifier: ourID, Index: "session-1"},
 			}
-			if got := w.mustSignIn(); !reflect.DeepEqual(got, want) {
+			got := w.mustSignIn()
+			if want.AuthenticatedAt = got.AuthenticatedAt; got.AuthenticatedAt.IsZero() || !reflect.DeepEqual(got, want) {
 				t.Errorf("got %+v", got)
 			}
 		})
