@@ -21,7 +21,7 @@ func TestOIDCCDiscoveryEndpointVerificationFindsWhatIsRequired(t *testing.T) {
 	wantJSON(t, r)
 	metadata := gjson.Parse(r.Body)
 
-	for _, name := range strings.Fields("authorization_endpoint token_endpoint userinfo_endpoint registration_endpoint jwks_uri") {
+	for name := range strings.FieldsSeq("authorization_endpoint token_endpoint userinfo_endpoint registration_endpoint jwks_uri") {
 		equal(t, name+" is there", metadata.Get(name).Exists(), true)
 	}
 	for name, value := range metadata.Map() {

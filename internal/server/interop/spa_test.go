@@ -54,10 +54,10 @@ func startSPA(t *testing.T) spa {
 	return app
 }
 
-func (app spa) open(tab *browser.Tab, words string) *browser.Tab {
+func (app spa) openSignedOut(tab *browser.Tab) *browser.Tab {
 	tab.ExpectRefusals("/api/v1/")
 	tab.Open(app.url)
-	tab.WaitForText(words)
+	tab.WaitForText(signedOut)
 	return tab
 }
 
@@ -77,8 +77,8 @@ func (app spa) calls() string {
 
 func TestSPAGuideKeepsSeveralTabsInOneSession(t *testing.T) {
 	app := startSPA(t)
-	first := app.open(browser.Start(t), signedOut)
-	second := app.open(first.NewTab(), signedOut)
+	first := app.openSignedOut(browser.Start(t))
+	second := app.openSignedOut(first.NewTab())
 	equal(t, "a wrong password", ask(first, `auth.signIn(%q, "wrong").catch((error) => error.code)`, annEmail), "invalid_credentials")
 	equal(t, "who has signed in", signInAsAnn(first, "user.email"), annEmail)
 	first.WaitForText(signedInAsAnn)
@@ -109,7 +109,7 @@ func TestSPAGuideTakesASecondStepOutlastsAnOutageAndFeelsALogoutElsewhere(t *tes
 	app := startSPA(t)
 	elsewhere := app.SignIn(annEmail)
 	authenticator := app.AddApp(elsewhere)
-	tab := app.open(browser.Start(t), signedOut)
+	tab := app.openSignedOut(browser.Start(t))
 	ask(tab, `auth.verify(%q, %q)`, signInAsAnn(tab, "challengeId"), authenticator.Next())
 	tab.WaitForText(signedInAsAnn)
 
@@ -126,5 +126,5 @@ func TestSPAGuideTakesASecondStepOutlastsAnOutageAndFeelsALogoutElsewhere(t *tes
 	for range 10 {
 		ask(tab, `fetch(%q, {method: "POST", credentials: "include"})`, app.URL("/api/v1/auth/refresh"))
 	}
-	app.open(tab, signedOut)
+	app.openSignedOut(tab)
 }
