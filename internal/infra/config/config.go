@@ -34,6 +34,7 @@ type Config struct {
 	MasterKeyPrevious string
 	SecretKey         string
 	JWTAlgorithm      string
+	Vault             Vault
 
 	// SMTPURL is nil when no relay is set. It always has a port, and no query
 	// other than "tls=off".

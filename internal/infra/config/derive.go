@@ -83,7 +83,7 @@ func (d *draft) checkCombinations() {
 
 	d.need("TLS_CERT_FILE", d.has("TLS_KEY_FILE"), "with TLS_KEY_FILE")
 	d.need("TLS_KEY_FILE", d.has("TLS_CERT_FILE"), "with TLS_CERT_FILE")
-	d.need("MASTER_KEY", d.DatabaseURL != "", "with PostgreSQL, so that every node decrypts with the same key")
+	d.need("MASTER_KEY", d.DatabaseURL != "" && !d.has("VAULT_ADDR"), "with PostgreSQL, unless VAULT_ADDR is set, so that every node decrypts with the same key")
 	d.need("SECRET_KEY", strings.HasPrefix(d.JWTAlgorithm, "HS"), "to sign with "+d.JWTAlgorithm)
 	d.need("MAIL_FROM", sendsMail && !IsLoopback(d.PublicURL.Hostname()),
 		"to send mail, and must be an address that your mail service lets you use")

@@ -58,6 +58,8 @@ type value struct {
 	text string
 	// origin is a file and line, or empty for the environment.
 	origin string
+	// file is where a secret was read from, if it was given as NAME_FILE.
+	file string
 	// from is empty for the environment, until the value is kept for tenants.
 	from Source
 	// err is set when the line could not be read. It matters only if the
@@ -94,6 +96,7 @@ func build(sources ...source) (*Config, error) {
 	}
 	d.derive()
 	d.checkCombinations()
+	d.checkVault()
 
 	var problems []error
 	for _, s := range settings {
@@ -149,7 +152,8 @@ func (src source) lookup(s setting) value {
 	}
 
 	if indirect.err == nil {
-		indirect.text, indirect.err = readSecret(trim(indirect.text))
+		indirect.file = trim(indirect.text)
+		indirect.text, indirect.err = readSecret(indirect.file)
 	}
 	if indirect.err != nil {
 		indirect.err = fmt.Errorf("cannot be read from %s%s: %w", s.name, fileSuffix, indirect.err)

@@ -70,6 +70,7 @@ func (d *draft) sections() []section {
 	return []section{
 		{"Server", d.serverSettings()},
 		{"Storage and keys", d.storageSettings()},
+		{"Vault", d.vaultSettings()},
 		{"Mail", d.mailSettings()},
 		{"Accounts", d.accountSettings()},
 		{"Social login", d.socialSettings()},
@@ -121,7 +122,7 @@ func (d *draft) storageSettings() []setting {
 	}, {
 		name: "DATABASE_URL", secret: true, shown: "SQLite", example: "postgres://doorward:PASSWORD@db.example.com/doorward",
 		kind:    parsed(&d.DatabaseURL, "a `postgres://` URL", parseDatabaseURL),
-		meaning: "Use PostgreSQL. Needs `MASTER_KEY`.",
+		meaning: "Use PostgreSQL. Needs `MASTER_KEY` or [Vault](#vault).",
 	}, {
 		name: "REDIS_URL", secret: true, example: "redis://redis.example.com:6379/0",
 		kind:    parsed(&d.RedisURL, "a `redis://` or `rediss://` URL", parseRedisURL),

@@ -8,6 +8,8 @@ package outbound
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -38,6 +40,13 @@ var ErrTooLarge = errors.New("the answer is larger than 1 MiB")
 // honours HTTPS_PROXY and NO_PROXY.
 func NewClient() *http.Client {
 	return newClient(newTransport(&net.Dialer{Timeout: connectTimeout}, http.ProxyFromEnvironment))
+}
+
+// NewClientTrusting is NewClient with those authorities, if not nil, in place of the system's.
+func NewClientTrusting(authorities *x509.CertPool) *http.Client {
+	transport := newTransport(&net.Dialer{Timeout: connectTimeout}, http.ProxyFromEnvironment)
+	transport.TLSClientConfig = &tls.Config{RootCAs: authorities, MinVersion: tls.VersionTLS12}
+	return newClient(transport)
 }
 
 func newClient(transport http.RoundTripper) *http.Client {
