@@ -12,9 +12,9 @@ import (
 )
 
 func newKeys() *cobra.Command {
-	cmd := &cobra.Command{Use: "keys", Short: "Rotate signing keys or the master key"}
+	cmd := &cobra.Command{Use: "keys", Short: "Rotate signing keys or the master key, or move it to Vault and back"}
 	addJSONFlag(cmd)
-	cmd.AddCommand(newKeysRotate())
+	cmd.AddCommand(newKeysRotate(), newKeysMove())
 	return cmd
 }
 
@@ -24,7 +24,8 @@ func newKeysRotate() *cobra.Command {
 		Use: "rotate", Short: "Replace a tenant's signing key, or the master key; nobody is signed out", Args: cobra.NoArgs,
 		Long: "Give a tenant a new signing key, which is published at once and signs five minutes later.\n\n" +
 			"With --master, replace the master key. A generated master.key is overwritten, so copy it first: older\n" +
-			"backups open only with it. For MASTER_KEY, give the new key as that and the old as MASTER_KEY_PREVIOUS.",
+			"backups open only with it. For MASTER_KEY, give the new key as that and the old as MASTER_KEY_PREVIOUS.\n" +
+			"In Vault, the transit key gets a new version, or the database takes the newest one.",
 		Example: "  doorward keys rotate --tenant acme\n  doorward keys rotate --all-tenants --immediately\n  doorward keys rotate --master",
 		RunE: running(func(cmd *cobra.Command, _ []string) error {
 			return withCore(cmd, false, func(core *server.Core) error {
@@ -81,6 +82,9 @@ type newMasterKey struct {
 }
 
 func rotateMasterKey(cmd *cobra.Command, core *server.Core) error {
+	if core.InVault {
+		return rotateTransitKey(cmd, core)
+	}
 	if err := core.RotateMasterKey(cmd.Context()); err != nil {
 		return err
 	}

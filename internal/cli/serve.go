@@ -54,10 +54,14 @@ func greet(ctx context.Context, w io.Writer, cfg *config.Config, s *server.Serve
 	if t.Policy.RegistrationOpen {
 		registration = "open to anyone; set REGISTRATION=admin to close it"
 	}
+	keep := "copy"
+	if s.InVault {
+		keep = "snapshot of Vault"
+	}
 	var text strings.Builder
 	fmt.Fprintf(&text, "\nDoorward is listening on %s\n\n", s.Addr())
 	for _, row := range [][2]string{
-		{"Public URL", t.Issuer()}, {"Data", data}, {"Master key", s.MasterKeySource + "; keep a copy, as the data is useless without it"},
+		{"Public URL", t.Issuer()}, {"Data", data}, {"Master key", s.MasterKeySource + "; keep a " + keep + ", as the data is useless without it"},
 		{"Mail", mail.Describe(cfg)}, {"SMS", describeSMS(cfg)}, {"Registration", registration}, {"API", t.URL("/api/v1/openapi.json")},
 	} {
 		fmt.Fprintf(&text, "  %-13s %s\n", row[0], row[1])

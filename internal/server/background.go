@@ -46,6 +46,7 @@ func (c *Core) startBackground(ctx context.Context) (stop func(), err error) {
 	loops.Go(func() { c.repeat(ctx, session.FlushInterval, "writing session activity", c.Sessions.FlushActivity) })
 	loops.Go(func() { c.repeat(ctx, audit.FlushInterval, "summing up refusals", c.Audit.Flush) })
 	loops.Go(func() { c.repeat(ctx, audit.SealInterval, "sealing the audit trail", c.Seal) })
+	loops.Go(func() { c.watchVault(ctx) })
 	return func() {
 		cancel()
 		loops.Wait()

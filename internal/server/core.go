@@ -101,7 +101,11 @@ func open(ctx context.Context, cfg *config.Config, opts Options, serving bool) (
 		err = c.noteNewMaster(ctx)
 	}
 	if err != nil {
+		c.Vault.Close(ctx)
 		return nil, errors.Join(err, c.DB.Close())
+	}
+	if unused := c.UnusedKeySettings(cfg); serving && unused != "" {
+		c.log.WarnContext(ctx, unused)
 	}
 	return c, nil
 }
@@ -155,5 +159,6 @@ func (c *Core) Tenant() *tenant.Tenant { return c.Tenants.Default(context.Backgr
 // Close writes what was held back for a batch, and closes the database.
 func (c *Core) Close(ctx context.Context) error {
 	ctx = context.WithoutCancel(ctx)
+	defer c.Vault.Close(ctx)
 	return errors.Join(c.Sessions.FlushActivity(ctx), c.Audit.Flush(ctx), c.places.Close(), c.DB.Close())
 }

@@ -13,6 +13,9 @@ import (
 
 // openRoot returns the root key, once the master key wraps it.
 func (s *Storage) openRoot(ctx context.Context, cfg *config.Config) (root *keys.Root, err error) {
+	if root, err = s.openInVault(ctx, cfg); root != nil || err != nil {
+		return root, err
+	}
 	file, err := filepath.Abs(filepath.Join(cfg.DataDir, masterKeyFile))
 	if err != nil {
 		return nil, err
@@ -43,6 +46,7 @@ const masterKeySetting = "MASTER_KEY"
 
 // RotateMasterKey puts a new master key in the place of the one in MasterKeySource.
 // Running nodes go on undisturbed, and need the new key at their next start.
+// For one that is InVault, there is RotateInVault.
 func (c *Core) RotateMasterKey(ctx context.Context) error {
 	switch {
 	case c.masterTookOver:

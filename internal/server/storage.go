@@ -15,6 +15,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
 	"github.com/doorward-auth/doorward/internal/infra/keys"
+	"github.com/doorward-auth/doorward/internal/infra/vault"
 )
 
 // The files in DATA_DIR.
@@ -29,8 +30,11 @@ type Storage struct {
 	Tenants *tenant.Directory
 	// Location says where the data is, and shows no secret.
 	Location string
-	// MasterKeySource is the setting or the file that the master key came from.
+	// MasterKeySource is the setting, the file or the Vault that has the master key.
 	MasterKeySource string
+	// Vault is never nil, and is called only by what needs it. InVault says that it has the master key.
+	Vault   *vault.Client
+	InVault bool
 	// Created says that there was no database before.
 	Created bool
 
@@ -38,12 +42,14 @@ type Storage struct {
 	revocations *revocation.List
 	// masterTookOver says that MASTER_KEY_PREVIOUS was the master key until this start.
 	masterTookOver bool
+	begun          newRoot
 }
 
 func openStorage(ctx context.Context, cfg *config.Config, now func() time.Time, create, serving bool) (s Storage, err error) {
 	if err := s.connect(ctx, cfg, create); err != nil {
 		return Storage{}, err
 	}
+	s.Vault = vault.New(cfg.Vault)
 	err = s.DB.Alone(ctx, func() error {
 		exists, err := s.DB.Exists(ctx)
 		if err != nil {
@@ -51,6 +57,11 @@ func openStorage(ctx context.Context, cfg *config.Config, now func() time.Time, 
 		}
 		if s.Created = !exists; s.Created && !create {
 			return s.missing()
+		}
+		if s.Created {
+			if err := s.beginInVault(ctx, cfg); err != nil {
+				return err
+			}
 		}
 		if err := s.DB.Migrate(ctx); err != nil {
 			return fmt.Errorf("migrating %s: %w", s.Location, err)
@@ -67,6 +78,7 @@ func openStorage(ctx context.Context, cfg *config.Config, now func() time.Time, 
 		return err
 	})
 	if err != nil {
+		s.Vault.Close(ctx)
 		return Storage{}, errors.Join(err, s.DB.Close())
 	}
 	return s, nil

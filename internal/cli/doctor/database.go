@@ -101,7 +101,7 @@ func (e *exam) checkMasterKey(ctx context.Context) {
 			return
 		}
 	}
-	e.say(Fail, "%s", err)
+	e.say(Fail, "%s", strings.ReplaceAll(err.Error(), "\n", " "))
 }
 
 func (e *exam) checkClaimed(ctx context.Context) {

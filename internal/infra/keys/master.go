@@ -1,5 +1,5 @@
 // Package keys owns a tenant's working keys, the root key that wraps them, and the
-// master key that wraps that.
+// master key, here or in Vault, that wraps that.
 //
 // Working keys are random and never stored in the clear, so the database alone
 // opens no secret and forges no token.
@@ -32,6 +32,8 @@ type wrapper struct {
 	// id tells such keys apart without giving one away.
 	id   string
 	aead cipher.AEAD
+	// secret is what both come from.
+	secret []byte
 }
 
 func newWrapper(secret []byte) (wrapper, error) {
@@ -40,7 +42,7 @@ func newWrapper(secret []byte) (wrapper, error) {
 		return wrapper{}, err
 	}
 	aead, err := newAEAD(derived[:keySize])
-	return wrapper{id: hex.EncodeToString(derived[keySize:]), aead: aead}, err
+	return wrapper{id: hex.EncodeToString(derived[keySize:]), aead: aead, secret: secret}, err
 }
 
 func (w wrapper) wrap(material, binding []byte) []byte {

@@ -139,3 +139,18 @@ func TestLostMasterKeyIsNotReplaced(t *testing.T) {
 		}
 	})
 }
+
+func TestProvidingAKeyFileNeverOverwritesOne(t *testing.T) {
+	t.Parallel()
+	file := filepath.Join(t.TempDir(), "master.key")
+	first, err := keys.ProvideFile(file)
+	testenv.Must(t, err)
+	if again, err := keys.ProvideFile(file); err != nil || len(first) != 64 || again != first {
+		t.Errorf("got %q and then %q, %v", first, again, err)
+	}
+	testenv.Must(t, os.WriteFile(file, []byte("short"), 0o600))
+	_, err = keys.ProvideFile(file)
+	if kept, _ := os.ReadFile(file); err == nil || string(kept) != "short" {
+		t.Errorf("a short key became %q, %v", kept, err)
+	}
+}

@@ -47,7 +47,8 @@ func (m *Master) makeRoot(ctx context.Context, d *db.DB, previous *Master) (*Roo
 	if err != nil {
 		return nil, err
 	}
-	return &Root{w}, d.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+	root := &Root{w}
+	return root, d.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
 		rows, err := db.All(ctx, tx, scanRow, `SELECT `+rowColumns+` FROM tenant_keys`)
 		if err != nil {
 			return err
@@ -64,9 +65,12 @@ func (m *Master) makeRoot(ctx context.Context, d *db.DB, previous *Master) (*Roo
 				return err
 			}
 		}
-		return tx.Exec(ctx, `INSERT INTO root_key (id, wrapped, fresh) VALUES (1, $1, $2)`,
-			m.wrap(secret, []byte(rootBinding)), w.wrap(nil, []byte(freshBinding)))
+		return root.insert(ctx, tx, m.wrap(secret, []byte(rootBinding)))
 	})
+}
+
+func (root *Root) insert(ctx context.Context, tx *db.Tx, wrapped []byte) error {
+	return tx.Exec(ctx, `INSERT INTO root_key (id, wrapped, fresh) VALUES (1, $1, $2)`, wrapped, root.wrap(nil, []byte(freshBinding)))
 }
 
 // WhileFresh calls adopt at each start from the making of the root key until adopt has
