@@ -75,7 +75,7 @@ func (t *Tx) Exec(ctx context.Context, query string, args ...any) error {
 func (t *Tx) Change(ctx context.Context, query string, args ...any) (int64, error) {
 	result, err := t.tx.ExecContext(ctx, query, stored(args)...)
 	if err != nil {
-		return 0, fault(err)
+		return 0, fault(t.Outcome(err))
 	}
 	n, err := result.RowsAffected()
 	return n, fault(err)
