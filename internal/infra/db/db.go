@@ -33,6 +33,8 @@ type DB struct {
 	readers, writers *sql.DB
 	// file is the SQLite file, or empty on PostgreSQL.
 	file string
+	// release lets others Claim the file again.
+	release func() error
 
 	writes atomic.Int64
 }
@@ -55,7 +57,11 @@ func (d *DB) Pool() *sql.DB { return d.writers }
 
 // Close closes every connection.
 func (d *DB) Close() error {
-	return errors.Join(d.readers.Close(), d.writers.Close())
+	err := errors.Join(d.readers.Close(), d.writers.Close())
+	if d.release != nil {
+		err = errors.Join(err, d.release())
+	}
+	return err
 }
 
 // Sweep deletes the rows of table that match the condition, in transactions

@@ -93,10 +93,14 @@ func (d *DB) MigrateTo(ctx context.Context, version int64) error {
 		return fault(err)
 	}
 	if current > latest {
-		return fmt.Errorf("the database has schema version %d, and this Doorward knows only %d: run a newer Doorward", current, latest)
+		return tooNew(current, latest)
 	}
 	_, err = provider.UpTo(ctx, version)
 	return fault(err)
+}
+
+func tooNew(current, latest int64) error {
+	return fmt.Errorf("the database has schema version %d, and this Doorward knows only %d: run a newer Doorward", current, latest)
 }
 
 // migrationSteps reads the embedded scripts, with the three column types that

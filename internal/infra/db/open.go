@@ -25,6 +25,19 @@ const (
 
 // OpenSQLite opens the database in file, creating it, owner-only, if need be.
 func OpenSQLite(file string) (*DB, error) {
+	release, err := share(file)
+	if err != nil {
+		return nil, err
+	}
+	d, err := openPools(file)
+	if err != nil {
+		return nil, errors.Join(err, release())
+	}
+	d.release = release
+	return d, nil
+}
+
+func openPools(file string) (*DB, error) {
 	file, err := filepath.Abs(file)
 	if err != nil {
 		return nil, err

@@ -31,7 +31,7 @@ func TestSQLiteFilesAreOwnerOnlyAndHaveTheNameGiven(t *testing.T) {
 			}
 			suffixes = append(suffixes, strings.Replace(file.Name(), name, "*", 1))
 		}
-		if got, want := strings.Join(suffixes, " "), "* *-shm *-wal *.lock"; got != want {
+		if got, want := strings.Join(suffixes, " "), "* *-shm *-wal *.lock *.use"; got != want {
 			t.Errorf("the files of %q are %s, want %s", name, got, want)
 		}
 		testenv.Must(t, d.Close())

@@ -52,6 +52,9 @@ func Migrate(ctx context.Context, d *db.DB) error {
 	if err == nil {
 		_, err = migrator.Migrate(ctx, rivermigrate.DirectionUp, nil)
 	}
+	if err == nil {
+		err = refuseNewer(ctx, d, migrator.AllVersions())
+	}
 	if err != nil {
 		return fmt.Errorf("migrating the job queue: %w", err)
 	}
@@ -128,14 +131,14 @@ func (q *Queue) Retry(ctx context.Context, tx *db.Tx, jobID int64) (found bool, 
 	case errors.Is(err, river.ErrNotFound):
 		return false, nil
 	case err != nil:
-		return false, fmt.Errorf("%w: retrying a job: %w", db.ErrUnavailable, err)
+		return false, fmt.Errorf("%w: retrying a job: %w", db.ErrUnavailable, tx.Outcome(err))
 	}
 	return true, nil
 }
 
 func (q *Queue) add(ctx context.Context, tx *db.Tx, job river.JobArgs, opts *river.InsertOpts) error {
 	if _, err := q.client.InsertTx(ctx, tx.SQL(), job, opts); err != nil {
-		return fmt.Errorf("%w: queueing %s: %w", db.ErrUnavailable, job.Kind(), err)
+		return fmt.Errorf("%w: queueing %s: %w", db.ErrUnavailable, job.Kind(), tx.Outcome(err))
 	}
 	return nil
 }

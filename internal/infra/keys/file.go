@@ -15,6 +15,9 @@ import (
 // nextSuffix names the file of a master key that is taking over.
 const nextSuffix = ".next"
 
+// ErrNoMaster reports a database whose generated master key is lost. Its text begins a sentence.
+var ErrNoMaster = errors.New("the database is encrypted, but its master key")
+
 // MasterSecretFromFile reads the generated master key, and finishes a RotateFile that
 // was cut short. It makes one only for a database that has no keys yet: a lost key
 // must be found, not replaced. Call it within db.Alone.
@@ -31,7 +34,7 @@ func MasterSecretFromFile(ctx context.Context, d *db.DB, file string) (string, e
 		return "", err
 	}
 	if inUse {
-		return "", fmt.Errorf("the database is encrypted, but its master key %s is missing or empty: restore that file, or set MASTER_KEY to the key in use", file)
+		return "", fmt.Errorf("%w %s is missing or empty: restore that file, or set MASTER_KEY to the key in use", ErrNoMaster, file)
 	}
 	return writeNewSecret(file)
 }
