@@ -121,6 +121,10 @@ const (
 	GrantRevoked       Type = "grant.revoked"
 	ConsentWithdrawn   Type = "consent.withdrawn"
 
+	BackupCreated  Type = "backup.created"
+	BackupRestored Type = "backup.restored"
+	DatabaseMoved  Type = "database.moved"
+
 	TrailRead     Type = "audit.read"
 	TrailExported Type = "audit.exported"
 	TrailVerified Type = "audit.verified"
@@ -141,6 +145,7 @@ func Types() []Type {
 		DeliveryRetried, IdentityLinked, IdentityUnlinked, ProofRequested, RolesMapped, ConnectionCreated, ConnectionChanged, ConnectionDeleted,
 		ConnectionTested, ClientCreated, ClientChanged, ClientDeleted, ClientRefused, ClientTokensIssued, ClientLogoutFailed, GrantApproved,
 		GrantDenied, GrantFailed, GrantReplayed, GrantRevoked, ConsentWithdrawn, TrailRead, TrailExported, TrailVerified,
+		BackupCreated, BackupRestored, DatabaseMoved,
 	}
 }
 
