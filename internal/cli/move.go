@@ -11,11 +11,11 @@ import (
 
 func newMove() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "move", Short: "Move from SQLite to PostgreSQL; nobody is signed out", Args: cobra.NoArgs,
+		Use: "move-to-postgres", Short: "Copy the SQLite database to PostgreSQL; nobody is signed out", Args: cobra.NoArgs,
 		Long: "Copy the SQLite database in DATA_DIR into the empty PostgreSQL database at DATABASE_URL, wholly or not at all.\n" +
 			"Stop the server first, and give this command the settings that it is to have afterwards. MASTER_KEY may be a\n" +
 			"new key if the old one is the generated master.key, or is given as MASTER_KEY_PREVIOUS.",
-		Example: "  DATABASE_URL=postgres://doorward@db/doorward MASTER_KEY_FILE=data/master.key doorward move",
+		Example: "  DATABASE_URL=postgres://doorward@db/doorward MASTER_KEY_FILE=data/master.key doorward move-to-postgres",
 		RunE:    running(move),
 	}
 	addJSONFlag(cmd)
