@@ -19,11 +19,11 @@ import (
 
 const owner = "admin@example.com"
 
-// withOwner returns an installation that has its administrator.
-func withOwner(t *testing.T, database testenv.Database) *installation {
+// withOwner returns an installation on SQLite that has its administrator.
+func withOwner(t *testing.T) *installation {
 	t.Helper()
 	t.Parallel()
-	i := install(t, database, map[string]string{"RATE_LIMIT_ENABLED": "false"})
+	i := install(t, testenv.SQLite, map[string]string{"RATE_LIMIT_ENABLED": "false"})
 	i.run("user", "create", owner, "--admin", "--password", password)
 	return i
 }
@@ -41,7 +41,7 @@ func (i *installation) glob(pattern string) []string {
 }
 
 func TestBackupUnderLoadRestoresAfterAKill(t *testing.T) {
-	i := withOwner(t, testenv.SQLite)
+	i := withOwner(t)
 	p, session := i.serve(), i.signIn()
 	var enough atomic.Bool
 	var load sync.WaitGroup
@@ -86,7 +86,7 @@ func TestBackupUnderLoadRestoresAfterAKill(t *testing.T) {
 }
 
 func TestKilledRestoreChangesNothingAndIsTidiedUpAfter(t *testing.T) {
-	i := withOwner(t, testenv.SQLite)
+	i := withOwner(t)
 	backup, err := i.command("backup", "-").Output()
 	testenv.Must(t, err)
 	i.run("user", "create", "later@example.com", "--password", password)
@@ -116,7 +116,7 @@ func TestRestoreByRootLeavesFilesToTheOwnerOfTheFolder(t *testing.T) {
 		t.Skip("only root can give files away")
 	}
 	const nobody = 65534
-	i := withOwner(t, testenv.SQLite)
+	i := withOwner(t)
 	wantText(t, i.run("backup", "--include-master-key", "backup.tar.gz"), "encrypt it")
 	i.settings["DATA_DIR"] = filepath.Join(i.dir, "new")
 	testenv.Must(t, os.Mkdir(i.settings["DATA_DIR"], 0o700))
@@ -140,7 +140,8 @@ func (i *installation) follow(heading string) string {
 	}
 	tools := filepath.Dir(testenv.Program(i.t, "postgresql-client", "/usr/lib/postgresql/*/bin/pg_dump", "pg_dump"))
 	shell := exec.CommandContext(i.t.Context(), "sh", "-ec", string(script[1]))
-	shell.Dir, shell.Env = i.dir, append(i.command().Env, "PATH="+filepath.Dir(binary)+":"+tools+":"+os.Getenv("PATH"))
+	shell.Dir, shell.Env = i.dir, i.command().Env
+	shell.Env = append(shell.Env, "PATH="+filepath.Dir(binary)+":"+tools+":"+os.Getenv("PATH"))
 	output, err := shell.CombinedOutput()
 	if err != nil {
 		i.t.Fatalf("%s: %v\n%s", heading, err, output)
@@ -149,7 +150,7 @@ func (i *installation) follow(heading string) string {
 }
 
 func TestManualMovesToPostgreSQLAndRestoresItFromADump(t *testing.T) {
-	i := withOwner(t, testenv.SQLite)
+	i := withOwner(t)
 	p, session := i.serve(), i.signIn()
 	p.stop()
 	key, err := os.ReadFile(filepath.Join(i.dir, "data", "master.key"))

@@ -15,11 +15,17 @@ import (
 // A limit on the size of files stands in for the disk, since filling one takes root.
 func TestFullDiskGives503sAndLosesNothing(t *testing.T) {
 	prlimit := testenv.Program(t, "util-linux", "prlimit")
-	i := withOwner(t, testenv.SQLite)
+	i := withOwner(t)
 	i.settings["LOG_LEVEL"] = "error"
 	p, session, leaving := i.serve(), i.signIn(), i.signIn()
 	allow := func(bytes string) {
 		testenv.Must(t, exec.CommandContext(t.Context(), prlimit, "--pid", fmt.Sprint(p.Process.Pid), "--fsize="+bytes+":").Run())
+	}
+	within := func(bytes string, args ...string) string {
+		cmd := i.command(args...)
+		cmd.Path, cmd.Args = prlimit, append([]string{prlimit, "--fsize=" + bytes}, cmd.Args...)
+		printed, _ := cmd.CombinedOutput()
+		return string(printed)
 	}
 	log, err := os.Stat(filepath.Join(i.dir, "data", "doorward.db-wal"))
 	testenv.Must(t, err)
@@ -48,10 +54,7 @@ func TestFullDiskGives503sAndLosesNothing(t *testing.T) {
 	session.Me().Want(200)
 	c.Get("/.well-known/jwks.json").Want(200)
 
-	full := i.command("backup", "backup.tar.gz")
-	full.Path, full.Args = prlimit, append([]string{prlimit, "--fsize=100000"}, full.Args...)
-	printed, _ := full.CombinedOutput()
-	wantText(t, string(printed), "no backup was made")
+	wantText(t, within("100000", "backup", "backup.tar.gz"), "no backup was made")
 	servertest.Equal(t, "files left by the backup", len(i.glob("backup*"))+len(i.glob(".doorward*")), 0)
 
 	// It recovers without a restart, and no refused refresh has spent the token.
@@ -70,6 +73,7 @@ func TestFullDiskGives503sAndLosesNothing(t *testing.T) {
 	p.stop()
 	servertest.Equal(t, "refreshes in the trail", strings.Count(i.run("audit", "export", "--type", "refresh.succeeded"), "\n"), refreshes+2)
 	wantText(t, i.run("audit", "verify"), "whole")
+	wantText(t, within("100", "serve"), "disk may be full")
 	// A backup reads every page and index.
 	i.run("backup", "backup.tar.gz")
 }

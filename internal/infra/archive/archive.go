@@ -130,7 +130,7 @@ func unzip(r io.Reader, database string) (m Manifest, err error) {
 		return m, err
 	}
 	// The checksum comes last, and explains whatever else was wrong.
-	if _, sumErr := io.Copy(io.Discard, unzipped); sumErr != nil {
+	if _, sumErr := io.Copy(io.Discard, unzipped); sumErr != nil { //nolint:gosec // the operator's own file, of which nothing is kept here
 		return m, sumErr
 	}
 	return m, err

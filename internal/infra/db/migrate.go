@@ -65,6 +65,10 @@ func (d *DB) Exists(ctx context.Context) (exists bool, err error) {
 		query = `SELECT COUNT(*) > 0 FROM sqlite_schema WHERE name = 'tenants'`
 	}
 	err = d.Get(ctx, query).Scan(&exists)
+	// This is the first read, which makes SQLite's shared memory file, and all it says is "disk I/O error".
+	if e, ok := errors.AsType[*sqlite.Error](err); ok && e.Code() == sqlite3.SQLITE_IOERR_SHMSIZE {
+		err = fmt.Errorf("%w; its disk may be full", err)
+	}
 	return exists, err
 }
 
