@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
+	"net/url"
 	"strings"
 	"time"
 
@@ -19,7 +19,6 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
 	"github.com/doorward-auth/doorward/internal/infra/jwt"
-	"github.com/doorward-auth/doorward/internal/infra/outbound"
 	"github.com/doorward-auth/doorward/internal/infra/upstream"
 )
 
@@ -113,18 +112,5 @@ func (s *Service) postLogout(ctx context.Context, t *tenant.Tenant, to *client.C
 	}
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, to.BackchannelLogoutURI, strings.NewReader("logout_token="+token))
-	if err != nil {
-		return outbound.WithoutURL(err)
-	}
-	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-	response, err := s.outward.Client.Do(request)
-	if err != nil {
-		return upstream.Unanswered("a logout", err)
-	}
-	defer response.Body.Close()
-	if response.StatusCode/100 != 2 {
-		return fmt.Errorf("the client answered %d", response.StatusCode)
-	}
-	return nil
+	return upstream.Notify(ctx, s.outward.Client, "a logout", to.BackchannelLogoutURI, url.Values{"logout_token": {token}})
 }

@@ -31,7 +31,7 @@ import (
 const (
 	AuthorizeRoute  = "/oauth/authorize"
 	PushRoute       = "/oauth/par"
-	TokenRoute      = "/oauth/token" //nolint:gosec // a path
+	TokenRoute      = "/oauth/token"
 	DeviceRoute     = "/oauth/device"
 	UserCodeRoute   = "/device"
 	UserinfoRoute   = "/oauth/userinfo"

@@ -3,8 +3,10 @@ package upstream
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
 
 	"github.com/doorward-auth/doorward/internal/infra/outbound"
@@ -69,4 +71,22 @@ func Unanswered(what string, err error) *Failure {
 		return Fail(Malformed, "Asked for %s, the provider sent more than 1 MiB.", what)
 	}
 	return Fail(Unreachable, "The provider could not be asked for %s: %s.", what, outbound.WithoutAddresses(outbound.WithoutURL(err)))
+}
+
+// Notify posts a form, and wants nothing back but a status of 2xx.
+func Notify(ctx context.Context, client *http.Client, what, address string, form url.Values) error {
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, address, strings.NewReader(form.Encode()))
+	if err != nil {
+		return outbound.WithoutURL(err)
+	}
+	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	response, err := client.Do(request)
+	if err != nil {
+		return Unanswered(what, err)
+	}
+	defer response.Body.Close()
+	if response.StatusCode/100 != 2 {
+		return fmt.Errorf("%s was answered with %d", what, response.StatusCode)
+	}
+	return nil
 }
