@@ -78,7 +78,7 @@ func TestClientHasASecretOnlyWhileItAuthenticatesByOne(t *testing.T) {
 }
 
 func TestClientsAreListedInPagesToThoseWithTheScope(t *testing.T) {
-	run(t, nil, func(t *testing.T, s *Server) {
+	run(t, nil, func(_ *testing.T, s *Server) {
 		keyWith := func(scope authority.Scope) string {
 			return s.AddKey(authority.NewKey{Scopes: []authority.Scope{scope}})
 		}
@@ -97,7 +97,7 @@ func TestClientsAreListedInPagesToThoseWithTheScope(t *testing.T) {
 }
 
 func TestBadSettingOfAClientIsNamedAndNothingIsSaved(t *testing.T) {
-	run(t, nil, func(t *testing.T, s *Server) {
+	run(t, nil, func(_ *testing.T, s *Server) {
 		admin := s.SignIn(root)
 		admin.Post(clients, webApp(JSON{"clientId": "first"})).Want(201)
 		private := maps.Clone(publicKey)

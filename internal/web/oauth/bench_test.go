@@ -32,5 +32,5 @@ func BenchmarkEndpoints(b *testing.B) {
 	}
 	measure("client credentials", "POST", "/oauth/token", app.Header, "grant_type=client_credentials", "access_token")
 	measure("introspection", "POST", "/oauth/introspect", app.Header, "token="+app.Tokens(browser).Field("access_token"), `"active":true`)
-	measure("forward auth", "GET", "/forward-auth?role=user", asking(s.Client(), wiki, "/", siteCookie(s, browser, wiki)).Header, "", "")
+	measure("forward auth", "GET", "/forward-auth?role=user", asking(s.Client(), wiki, "/", siteCookie(s, browser)).Header, "", "")
 }

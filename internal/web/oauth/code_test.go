@@ -168,7 +168,7 @@ func TestResourcesNarrowTheAudienceAndNeverWidenIt(t *testing.T) {
 }
 
 func TestPushedRequestIsUsedOnceByItsClientAndAsItWasPushed(t *testing.T) {
-	run(t, nil, func(t *testing.T, s *Server, app App, browser *servertest.Client) {
+	run(t, nil, func(_ *testing.T, s *Server, app App, browser *servertest.Client) {
 		push := func() string { return app.Post("/oauth/par", app.Request()).Want(201).Field("request_uri") }
 		app.Post("/oauth/par", app.Request("redirect_uri", "https://evil.example")).WantError(400, "invalid_request")
 		uri := push()

@@ -12,8 +12,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/doorward-auth/doorward/verify"
 	"github.com/tidwall/gjson"
+
+	"github.com/doorward-auth/doorward/verify"
 
 	"github.com/doorward-auth/doorward/internal/core/client"
 	"github.com/doorward-auth/doorward/internal/core/grant"
@@ -36,7 +37,7 @@ func follow(t *testing.T, s *Server, header http.Header, status int) *follower {
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, s.URL("/oauth/revocations"), nil)
 	testenv.Must(t, err)
 	maps.Copy(request.Header, header)
-	response, err := (&http.Client{Timeout: time.Minute}).Do(request) //nolint:bodyclose // the cleanup closes it
+	response, err := (&http.Client{Timeout: time.Minute}).Do(request)
 	testenv.Must(t, err)
 	t.Cleanup(func() { _ = response.Body.Close() })
 	servertest.Equal(t, "the feed's status", response.StatusCode, status)

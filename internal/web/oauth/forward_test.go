@@ -31,9 +31,9 @@ func handOver(s *Server, browser *servertest.Client, origin, target string) (cal
 	return strings.TrimPrefix(back.Header.Get("Location"), origin), cookieIn(start)
 }
 
-func siteCookie(s *Server, browser *servertest.Client, origin string) string {
-	callback, nonce := handOver(s, browser, origin, "/")
-	return cookieIn(asking(s.Client(), origin, callback, nonce).Get("/forward-auth").Want(302))
+func siteCookie(s *Server, browser *servertest.Client) string {
+	callback, nonce := handOver(s, browser, wiki, "/")
+	return cookieIn(asking(s.Client(), wiki, callback, nonce).Get("/forward-auth").Want(302))
 }
 
 var sites = Settings{"FORWARD_AUTH_ORIGINS": "https://*.example.com"}
@@ -61,7 +61,7 @@ func TestTicketIsForItsSiteItsBrowserAndAMinute(t *testing.T) {
 
 func TestSiteCookieOpensOnlyItsSiteAndFollowsTheSession(t *testing.T) {
 	run(t, sites, func(t *testing.T, s *Server, app App, browser *servertest.Client) {
-		cookie := siteCookie(s, browser, wiki)
+		cookie := siteCookie(s, browser)
 		site := asking(s.Client(), wiki, "/", cookie)
 		who := site.Get("/forward-auth").Want(200).Header
 		servertest.Equal(t, "who", who.Get("X-Auth-Email")+" "+who.Get("X-Auth-Roles"), ann+" user")

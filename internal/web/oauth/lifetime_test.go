@@ -58,14 +58,14 @@ func TestNewSignInLeavesTheOldCookiesNothingAtForwardAuth(t *testing.T) {
 		tokens, copied := app.Tokens(browser), s.Client()
 		here := &url.URL{Scheme: "http", Host: s.Addr().String()}
 		copied.Jar.SetCookies(here, browser.Jar.Cookies(here))
-		site := asking(s.Client(), wiki, "/", siteCookie(s, copied, wiki))
+		site := asking(s.Client(), wiki, "/", siteCookie(s, copied))
 		copied.Get("/forward-auth").Want(200)
 		site.Get("/forward-auth").Want(200)
 
 		signInAgain(browser)
 		copied.Get("/forward-auth").Want(401)
 		site.Get("/forward-auth").Want(401)
-		asking(s.Client(), wiki, "/", siteCookie(s, browser, wiki)).Get("/forward-auth").Want(200)
+		asking(s.Client(), wiki, "/", siteCookie(s, browser)).Get("/forward-auth").Want(200)
 		app.Bearing(tokens.Field("access_token")).Get("/oauth/userinfo").Want(200)
 	})
 }
