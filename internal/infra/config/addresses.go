@@ -85,7 +85,6 @@ func parseServiceURL(text string) (string, error) {
 
 // ParseOrigin returns an origin as browsers send it. Any scheme will do, since
 // mobile shells have their own, such as capacitor://localhost.
-// ParseOrigin returns an origin as browsers write it.
 func ParseOrigin(text string) (string, error) {
 	if strings.Contains(text, "*") {
 		return "", errors.New("has a wildcard, which would let sites you do not know act as your signed-in users")
@@ -108,21 +107,13 @@ func parseDatabaseURL(text string) (string, error) {
 	if strings.HasPrefix(strings.ToLower(text), "sqlite") {
 		return "", errors.New("is for PostgreSQL only; for SQLite leave it unset and set DATA_DIR")
 	}
-	u, err := parseURL(text, "postgres", "postgresql")
+	single, _ := cutHosts(text)
+	u, err := parseURL(single, "postgres", "postgresql")
 	if err != nil {
 		return "", err
 	}
 	// The driver knows the scheme in lower case only.
 	return u.Scheme + text[len(u.Scheme):], nil
-}
-
-func parseRedisURL(text string) (string, error) {
-	u, err := parseURL(text, "redis", "rediss")
-	if err != nil {
-		return "", err
-	}
-	_, err = canonicalHost(u)
-	return text, err
 }
 
 func parseSMTPURL(text string) (*url.URL, error) {

@@ -25,10 +25,15 @@ type Config struct {
 	PublicURL   *url.URL
 	TLSCertFile string
 	TLSKeyFile  string
+	// HSTS is zero when the header is not sent.
+	HSTS        time.Duration
+	MetricsAddr string
+	DrainDelay  time.Duration
 
 	DataDir     string
 	DatabaseURL string
-	RedisURL    string
+	// Redis is nil when there is none.
+	Redis *Redis
 
 	MasterKey         string
 	MasterKeyPrevious string

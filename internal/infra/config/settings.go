@@ -83,6 +83,7 @@ func (d *draft) sections() []section {
 		{"Passkeys", d.passkeySettings()},
 		{"Rate limits", append(d.limitSettings(), d.factorLimitSettings()...)},
 		{"Logs and audit", d.logSettings()},
+		{"Operations", d.operationSettings()},
 	}
 }
 
@@ -122,11 +123,11 @@ func (d *draft) storageSettings() []setting {
 	}, {
 		name: "DATABASE_URL", secret: true, shown: "SQLite", example: "postgres://doorward:PASSWORD@db.example.com/doorward",
 		kind:    parsed(&d.DatabaseURL, "a `postgres://` URL", parseDatabaseURL),
-		meaning: "Use PostgreSQL. Needs `MASTER_KEY` or [Vault](#vault).",
+		meaning: "Use PostgreSQL, at [one host or several](cluster.md#postgresql). Needs `MASTER_KEY` or [Vault](#vault).",
 	}, {
 		name: "REDIS_URL", secret: true, example: "redis://redis.example.com:6379/0",
-		kind:    parsed(&d.RedisURL, "a `redis://` or `rediss://` URL", parseRedisURL),
-		meaning: "Validated, but not used by this version.",
+		kind:    parsed(&d.Redis, "a `redis://` or `rediss://` URL", parseRedisURL),
+		meaning: "Lets the nodes on a PostgreSQL database share rate limits, and hear of revocations at once. Also [Sentinel and Cluster](cluster.md#redis).",
 	}, {
 		name: "MASTER_KEY", secret: true, shown: "generated, on SQLite", example: newKey, kind: key(&d.MasterKey),
 		meaning: "Wraps the keys that encrypt secrets at rest. Make one with `openssl rand -base64 32`. A wrong or lost key stops the start.",
