@@ -58,6 +58,7 @@ func TestNoSettingsGiveTheDefaults(t *testing.T) {
 	equal(t, mustParse(t, nil), &Config{
 		environment:        source{},
 		ListenAddr:         "127.0.0.1:8000",
+		HSTS:               365 * 24 * time.Hour,
 		PublicURL:          &url.URL{Scheme: "http", Host: "localhost:8000"},
 		publicURLDefaulted: true,
 		DataDir:            "./data",
