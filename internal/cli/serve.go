@@ -29,7 +29,7 @@ func serve(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	ctx, log := cmd.Context(), newLog(cmd.ErrOrStderr(), cfg.LogLevel)
-	s, err := server.Listen(ctx, cfg, server.Options{Log: log, Console: cmd.OutOrStdout(), Create: true})
+	s, err := server.Listen(ctx, cfg, server.Options{Log: log, Console: cmd.OutOrStdout(), Create: true, Version: version()})
 	if err != nil {
 		return err
 	}

@@ -3,7 +3,6 @@ package server
 import (
 	"cmp"
 	"context"
-	"errors"
 	"runtime/debug"
 	"sync"
 	"time"
@@ -19,7 +18,8 @@ const lastSeal = 3 * time.Second
 
 // startBackground starts the work that no request waits for. It goes on, whatever
 // becomes of ctx, until stop is called.
-func (c *Core) startBackground(ctx context.Context) (stop func(), err error) {
+func (s *Server) startBackground(ctx context.Context) (stop func(), err error) {
+	c := s.Core
 	// No token can be vouched for before the first look at the log.
 	if err := c.revocations.Poll(ctx); err != nil {
 		return nil, err
@@ -42,11 +42,21 @@ func (c *Core) startBackground(ctx context.Context) (stop func(), err error) {
 		return nil, err
 	}
 	var loops sync.WaitGroup
-	loops.Go(func() { c.repeat(ctx, revocation.PollInterval, "reading revocations", c.revocations.Poll) })
-	loops.Go(func() { c.repeat(ctx, session.FlushInterval, "writing session activity", c.Sessions.FlushActivity) })
-	loops.Go(func() { c.repeat(ctx, audit.FlushInterval, "summing up refusals", c.Audit.Flush) })
-	loops.Go(func() { c.repeat(ctx, audit.SealInterval, "sealing the audit trail", c.Seal) })
+	every := func(interval time.Duration, early <-chan struct{}, task string, do func(context.Context) error) {
+		loops.Go(func() { c.repeat(ctx, interval, early, task, do) })
+	}
+	loops.Go(func() { c.peers.Run(ctx) })
 	loops.Go(func() { c.watchVault(ctx) })
+	every(revocation.PollInterval, c.revocations.Grown(), "reading revocations", c.revocations.Poll)
+	every(session.FlushInterval, nil, "writing session activity", c.Sessions.FlushActivity)
+	every(audit.FlushInterval, nil, "summing up refusals", c.Audit.Flush)
+	every(audit.SealInterval, nil, "sealing the audit trail", c.Seal)
+	if !c.DB.IsSQLite() {
+		every(session.WakingInterval, nil, "writing the activity of quiet sessions", c.Sessions.FlushWaking)
+	}
+	if s.certificate != nil {
+		every(reloadInterval, nil, "reading the TLS certificate", s.certificate.reload)
+	}
 	return func() {
 		cancel()
 		loops.Wait()
@@ -60,8 +70,8 @@ func (c *Core) startBackground(ctx context.Context) (stop func(), err error) {
 	}, nil
 }
 
-// repeat does a task at each interval, and logs when it begins and ceases to fail.
-func (c *Core) repeat(ctx context.Context, interval time.Duration, task string, do func(context.Context) error) {
+// repeat does a task at each interval or when told to, and logs when it begins and ceases to fail.
+func (c *Core) repeat(ctx context.Context, interval time.Duration, early <-chan struct{}, task string, do func(context.Context) error) {
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	for failing := false; ; {
@@ -69,6 +79,7 @@ func (c *Core) repeat(ctx context.Context, interval time.Duration, task string, 
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
+		case <-early:
 		}
 		err := do(ctx)
 		switch {
@@ -84,9 +95,3 @@ func (c *Core) repeat(ctx context.Context, interval time.Duration, task string, 
 
 // Seal seals the new events of every tenant.
 func (c *Core) Seal(ctx context.Context) error { return c.Audit.SealAll(ctx, c.Tenants) }
-
-// ready reports why this node cannot serve, if it cannot.
-func (c *Core) ready(ctx context.Context) error {
-	_, err := c.Tenant().Claimed(ctx, c.DB)
-	return errors.Join(err, c.revocations.Fresh())
-}

@@ -27,15 +27,18 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/risk"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/cluster"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/geo"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
+	"github.com/doorward-auth/doorward/internal/infra/limit"
 	"github.com/doorward-auth/doorward/internal/infra/mail"
 	"github.com/doorward-auth/doorward/internal/infra/outbound"
 	"github.com/doorward-auth/doorward/internal/infra/password"
 	"github.com/doorward-auth/doorward/internal/infra/push"
 	"github.com/doorward-auth/doorward/internal/infra/sms"
 	"github.com/doorward-auth/doorward/internal/infra/text"
+	"github.com/doorward-auth/doorward/internal/infra/trace"
 )
 
 // jobPoll is how long a mail may wait before it is picked up.
@@ -48,6 +51,8 @@ type Options struct {
 	Console io.Writer
 	// Create allows a new database to be made.
 	Create bool
+	// Version is the program's, for metrics.
+	Version string
 
 	// The rest is for tests, and out of reach of any setting.
 	Now         func() time.Time
@@ -73,6 +78,7 @@ type Core struct {
 
 	catalogue  *text.Catalogue
 	queue      *jobs.Queue
+	peers      *cluster.Link
 	places     *geo.DB
 	risk       *risk.Service
 	deliveries *delivery.Log
@@ -86,7 +92,7 @@ func Open(ctx context.Context, cfg *config.Config, opts Options) (*Core, error) 
 }
 
 func open(ctx context.Context, cfg *config.Config, opts Options, serving bool) (*Core, error) {
-	c := &Core{log: opts.Log, now: opts.Now}
+	c := &Core{log: trace.Logger(opts.Log), now: opts.Now}
 	if c.now == nil {
 		c.now = time.Now
 	}
@@ -94,7 +100,13 @@ func open(ctx context.Context, cfg *config.Config, opts Options, serving bool) (
 	if c.Storage, err = openStorage(ctx, cfg, c.now, opts.Create, serving); err != nil {
 		return nil, err
 	}
-	if err = c.assemble(cfg, opts); err == nil {
+	if serving {
+		err = c.join(ctx, cfg)
+	}
+	if err == nil {
+		err = c.assemble(cfg, opts)
+	}
+	if err == nil {
 		err = c.root.WhileFresh(ctx, c.DB, func() error { return c.Audit.Adopt(ctx, c.Tenant()) })
 	}
 	if err == nil && c.masterTookOver {
@@ -102,12 +114,29 @@ func open(ctx context.Context, cfg *config.Config, opts Options, serving bool) (
 	}
 	if err != nil {
 		c.Vault.Close(ctx)
-		return nil, errors.Join(err, c.DB.Close())
+		return nil, errors.Join(err, c.peers.Close(), c.DB.Close())
 	}
 	if unused := c.UnusedKeySettings(cfg); serving && unused != "" {
 		c.log.WarnContext(ctx, unused)
 	}
 	return c, nil
+}
+
+// join links a server to the other nodes. A command needs no link: it waits until they have polled.
+func (c *Core) join(ctx context.Context, cfg *config.Config) (err error) {
+	if cfg.Redis == nil {
+		return nil
+	}
+	if c.DB.IsSQLite() {
+		c.log.WarnContext(ctx, "REDIS_URL is not used, since a server on SQLite has no other nodes")
+		return nil
+	}
+	if len(cfg.Redis.Ignored) > 0 {
+		c.log.WarnContext(ctx, "REDIS_URL has options that mean nothing here", "options", cfg.Redis.Ignored)
+	}
+	c.peers, err = cluster.Join(ctx, cfg.Redis, c.Tenant().ID, c.log)
+	c.revocations.Join(c.peers)
+	return err
 }
 
 func (c *Core) assemble(cfg *config.Config, opts Options) (err error) {
@@ -129,23 +158,24 @@ func (c *Core) assemble(cfg *config.Config, opts Options) (err error) {
 		return err
 	}
 	senders := notice.Senders{Mail: sender, SMS: sms.NewSender(cfg, opts.Console), Push: push.NewSender(cfg)}
+	limits := limit.NewSet(c.now, c.peers, c.Tenant().Keys.MAC)
 	c.deliveries = delivery.New(c.DB, c.queue, c.now)
-	post := notice.NewPost(c.queue, c.Tenants, c.deliveries, writer, senders, c.log, c.now)
+	post := notice.NewPost(c.queue, c.Tenants, c.deliveries, writer, senders, c.log, limits, c.now)
 
 	c.Hasher = password.NewHasher(password.Options{Scheme: cfg.PasswordHash, Workers: cfg.PasswordHashWorkers, Cheap: opts.CheapHashes})
 	c.Audit = audit.New(c.DB, c.log, c.now)
-	c.Sessions = session.New(c.DB, c.revocations, c.places, c.Audit, post, c.now)
-	guard := lockout.New(c.DB, c.Audit, post, c.now)
-	factors := factor.New(guard, c.places, c.Audit, post, c.now)
-	c.risk = risk.New(c.places, c.Audit, c.now)
-	c.Logins = login.New(c.DB, guard, c.Hasher, factors, c.risk, c.Sessions, c.Audit, post, c.now)
-	c.Accounts = account.New(c.DB, c.Hasher, c.Logins, factors, c.Sessions, c.Audit, post, c.queue, c.now)
+	c.Sessions = session.New(c.DB, c.revocations, c.places, c.Audit, post, limits, c.now)
+	guard := lockout.New(c.DB, c.Audit, post, limits, c.now)
+	factors := factor.New(guard, c.places, c.Audit, post, limits, c.now)
+	c.risk = risk.New(c.places, c.Audit, limits, c.now)
+	c.Logins = login.New(c.DB, guard, c.Hasher, factors, c.risk, c.Sessions, c.Audit, post, c.peers, limits, c.now)
+	c.Accounts = account.New(c.DB, c.Hasher, c.Logins, factors, c.Sessions, c.Audit, post, c.queue, limits, c.now)
 	c.Accounts.HandleErasures(c.Tenants)
 	outward := outbound.NewGuarded(cfg.OutboundAllow)
 	connections := connection.NewStore(c.DB, c.Tenants, c.Logins, cfg.Providers(), outward.CheckURL, c.now)
-	c.Federation = federation.New(c.DB, connections, c.Accounts, c.Logins, c.Sessions, c.Audit, post, outward, c.now)
-	c.Clients = client.NewStore(c.DB, c.Tenants, c.revocations, c.Audit, outward, c.now)
-	c.Grants = grant.New(c.DB, c.Tenants, c.Clients, c.Sessions, c.revocations, c.Audit, c.queue, outward, c.now)
+	c.Federation = federation.New(c.DB, connections, c.Accounts, c.Logins, c.Sessions, c.Audit, post, outward, limits, c.now)
+	c.Clients = client.NewStore(c.DB, c.Tenants, c.revocations, c.Audit, outward, limits, c.now)
+	c.Grants = grant.New(c.DB, c.Tenants, c.Clients, c.Sessions, c.revocations, c.Audit, c.queue, outward, limits, c.now)
 	c.Forwards = forward.New(c.Sessions, c.Grants, c.now)
 	hooks := hook.New(c.DB, c.Tenants, c.queue, c.Audit, post, c.deliveries, outward, c.log, c.now)
 	authorities := authority.New(c.DB, c.Tenants, c.Sessions, c.Audit, c.now)
@@ -160,5 +190,5 @@ func (c *Core) Tenant() *tenant.Tenant { return c.Tenants.Default(context.Backgr
 func (c *Core) Close(ctx context.Context) error {
 	ctx = context.WithoutCancel(ctx)
 	defer c.Vault.Close(ctx)
-	return errors.Join(c.Sessions.FlushActivity(ctx), c.Audit.Flush(ctx), c.places.Close(), c.DB.Close())
+	return errors.Join(c.Sessions.FlushActivity(ctx), c.Audit.Flush(ctx), c.places.Close(), c.peers.Close(), c.DB.Close())
 }

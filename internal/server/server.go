@@ -3,14 +3,15 @@ package server
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
+	"sync/atomic"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/web/api"
 	"github.com/doorward-auth/doorward/internal/web/console"
@@ -38,11 +39,16 @@ type Server struct {
 	listener       net.Listener
 	http           *http.Server
 	stopBackground func()
+	stopMetrics    func() error
+	// certificate is nil without TLS.
+	certificate *certificate
+	drainDelay  time.Duration
+	draining    atomic.Bool
 }
 
 // Listen makes a node ready. Connections wait from then until Serve is called.
 func Listen(ctx context.Context, cfg *config.Config, opts Options) (*Server, error) {
-	s := &Server{http: &http.Server{
+	s := &Server{drainDelay: cfg.DrainDelay, http: &http.Server{
 		ReadHeaderTimeout: cmp.Or(opts.ReadTimeout, readTimeout),
 		ReadTimeout:       cmp.Or(opts.ReadTimeout, readTimeout),
 		WriteTimeout:      writeTimeout,
@@ -51,12 +57,13 @@ func Listen(ctx context.Context, cfg *config.Config, opts Options) (*Server, err
 		ErrorLog:          slog.NewLogLogger(opts.Log.Handler(), slog.LevelWarn),
 	}}
 	if cfg.TLSCertFile != "" {
-		certificate, err := tls.LoadX509KeyPair(cfg.TLSCertFile, cfg.TLSKeyFile)
-		if err != nil {
-			return nil, fmt.Errorf("TLS_CERT_FILE and TLS_KEY_FILE must be a certificate and its key, in PEM: %w", err)
+		s.certificate = &certificate{certFile: cfg.TLSCertFile, keyFile: cfg.TLSKeyFile, log: opts.Log}
+		if err := s.certificate.reload(ctx); err != nil {
+			return nil, err
 		}
-		s.http.TLSConfig = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+		s.http.TLSConfig = s.certificate.config()
 	}
+
 	var err error
 	if s.listener, err = new(net.ListenConfig).Listen(ctx, "tcp", cfg.ListenAddr); err != nil {
 		return nil, fmt.Errorf("%w; set LISTEN_ADDR to a free address, such as 127.0.0.1:8001", err)
@@ -68,7 +75,12 @@ func Listen(ctx context.Context, cfg *config.Config, opts Options) (*Server, err
 		return nil, errors.Join(err, s.listener.Close())
 	}
 	if err = s.openDoors(cfg); err == nil {
-		s.stopBackground, err = s.startBackground(ctx)
+		s.stopMetrics, err = s.openMetrics(ctx, cfg, opts.Version)
+	}
+	if err == nil {
+		if s.stopBackground, err = s.startBackground(ctx); err != nil {
+			err = errors.Join(err, s.stopMetrics())
+		}
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.listener.Close(), s.Close(ctx))
@@ -99,11 +111,14 @@ func (s *Server) Serve(ctx context.Context) (err error) {
 		}
 	}
 	s.stopBackground()
-	return errors.Join(err, s.Close(ctx))
+	return errors.Join(err, s.stopMetrics(), s.Close(ctx))
 }
 
 func (s *Server) drain(ctx context.Context) error {
 	s.log.InfoContext(ctx, "draining")
+	s.draining.Store(true)
+	s.front.Wind()
+	time.Sleep(s.drainDelay)
 	s.Logins.StopWaiting()
 	s.Grants.EndFeeds()
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
@@ -114,6 +129,18 @@ func (s *Server) drain(ctx context.Context) error {
 	return nil
 }
 
+// ready is an api.Readiness.
+func (s *Server) ready(ctx context.Context, tokensOnly bool) error {
+	if s.draining.Load() {
+		return refusal.Unavailable.Saying("This node is stopping.")
+	}
+	if err := s.revocations.Fresh(); err != nil || tokensOnly {
+		return err
+	}
+	_, err := s.Tenant().Claimed(ctx, s.DB)
+	return err
+}
+
 // Handler returns what answers requests, for a benchmark to call without a connection.
 func (s *Server) Handler() http.Handler { return s.front }
 
@@ -122,6 +149,7 @@ func (s *Server) Routes() []wire.Route { return s.front.Routes() }
 
 func (s *Server) openDoors(cfg *config.Config) error {
 	s.front = wire.NewFront(s.Tenants, cfg.PublicURL, cfg.TrustedProxies, s.log)
+	s.front.KeepToHTTPS(cfg.HSTS)
 	s.http.Handler = s.front
 	api.Mount(s.front, s.Accounts, s.Logins, s.Sessions, s.Grants, s.Admins, s.ready, s.now)
 	oauth.Mount(s.front, s.Clients, s.Grants, s.Forwards)

@@ -29,7 +29,7 @@ type vaultWatch struct {
 // watchVault runs until ctx ends.
 func (c *Core) watchVault(ctx context.Context) {
 	if c.Vault.Usable() {
-		c.repeat(ctx, vaultTick, "keeping Vault ready for the next start", (&vaultWatch{Core: c}).tick)
+		c.repeat(ctx, vaultTick, nil, "keeping Vault ready for the next start", (&vaultWatch{Core: c}).tick)
 	}
 }
 

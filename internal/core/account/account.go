@@ -20,6 +20,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
 	"github.com/doorward-auth/doorward/internal/infra/limit"
+	"github.com/doorward-auth/doorward/internal/infra/memo"
 	"github.com/doorward-auth/doorward/internal/infra/password"
 )
 
@@ -37,22 +38,42 @@ type Service struct {
 	started  time.Time
 
 	registrations, mailsPerAddress, mailsPerSource, changes, invitations *limit.Counter
+	lastSeen                                                             *memo.Memo[string, sighting]
 	adminHashes                                                          limit.Gate
+}
+
+// The copies of users that Me falls back on take about 8 MiB at most.
+const (
+	maxSeen    = 10_000
+	seenWithin = 15 * time.Minute
+)
+
+type sighting struct {
+	user *user.User
+	at   time.Time
 }
 
 // New returns a Service.
 func New(d *db.DB, hasher *password.Hasher, logins *login.Service, factors *factor.Service, sessions *session.Service,
-	log *audit.Log, post *notice.Post, queue *jobs.Queue, now func() time.Time) *Service {
+	log *audit.Log, post *notice.Post, queue *jobs.Queue, limits *limit.Set, now func() time.Time) *Service {
 	return &Service{
 		db: d, hasher: hasher, logins: logins, factors: factors, sessions: sessions, audit: log, post: post, queue: queue, now: now, started: now(),
-		registrations: limit.NewCounter(now), mailsPerAddress: limit.NewCounter(now), mailsPerSource: limit.NewCounter(now),
-		changes: limit.NewCounter(now), invitations: limit.NewCounter(now),
+		lastSeen:      memo.New[string, sighting](maxSeen),
+		registrations: limits.Counter("account.registrations"), mailsPerAddress: limits.Counter("account.mailsPerAddress"), mailsPerSource: limits.Counter("account.mailsPerSource"),
+		changes: limits.Counter("account.changes"), invitations: limits.Counter("account.invitations"),
 	}
 }
 
-// Me returns the user whom a credential speaks for.
+// Me returns the user whom a credential speaks for. While the database is away, that is the
+// last copy, if there is one: applications ask this to check a token.
 func (s *Service) Me(ctx context.Context, t *tenant.Tenant, id session.Identity) (*user.User, error) {
 	u, err := user.ByID(ctx, s.db, t, id.UserID)
+	if last, found := s.lastSeen.Get(id.UserID); found && errors.Is(err, db.ErrUnavailable) && s.now().Sub(last.at) < seenWithin {
+		return last.user, nil
+	}
+	if err == nil && !u.Disabled && !s.db.IsSQLite() {
+		s.lastSeen.Put(id.UserID, sighting{u, s.now()})
+	}
 	if errors.Is(err, user.ErrNotFound) || err == nil && u.Disabled {
 		return nil, &session.TokenError{UserID: id.UserID, Err: refusal.InvalidToken}
 	}

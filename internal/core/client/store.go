@@ -58,11 +58,11 @@ type cacheKey struct {
 }
 
 // NewStore returns a Store.
-func NewStore(d *db.DB, tenants *tenant.Directory, revocations *revocation.List, log *audit.Log, outward *outbound.Guarded, now func() time.Time) *Store {
+func NewStore(d *db.DB, tenants *tenant.Directory, revocations *revocation.List, log *audit.Log, outward *outbound.Guarded, limits *limit.Set, now func() time.Time) *Store {
 	return &Store{
 		db: d, tenants: tenants, revocations: revocations, audit: log, outward: outward, now: now,
 		cache: memo.New[cacheKey, *Client](maxCached), keys: upstream.NewCache[[]jose.JSONWebKey](256, 5*time.Minute, time.Hour, now),
-		guesses: limit.NewCounter(now), registrations: limit.NewCounter(now), assertions: limit.NewCounter(now),
+		guesses: limits.Failures("client.guesses"), registrations: limits.Counter("client.registrations"), assertions: limits.Counter("client.assertions"),
 	}
 }
 

@@ -62,10 +62,10 @@ type Service struct {
 }
 
 // New returns a Service.
-func New(guard *lockout.Guard, places *geo.DB, log *audit.Log, post *notice.Post, now func() time.Time) *Service {
+func New(guard *lockout.Guard, places *geo.DB, log *audit.Log, post *notice.Post, limits *limit.Set, now func() time.Time) *Service {
 	return &Service{
 		guard: guard, places: places, audit: log, post: post, now: now,
-		textsPerUser: limit.NewCounter(now), textsPerNumber: limit.NewCounter(now), textsPerTenant: limit.NewCounter(now), prompts: limit.NewCounter(now),
+		textsPerUser: limits.Counter("factor.textsPerUser"), textsPerNumber: limits.Counter("factor.textsPerNumber"), textsPerTenant: limits.Counter("factor.textsPerTenant"), prompts: limits.Counter("factor.prompts"),
 	}
 }
 

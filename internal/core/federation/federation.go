@@ -50,11 +50,11 @@ type Service struct {
 
 // New returns a Service.
 func New(d *db.DB, connections *connection.Store, accounts *account.Service, logins *login.Service, sessions *session.Service,
-	log *audit.Log, post *notice.Post, guard *outbound.Guarded, now func() time.Time) *Service {
+	log *audit.Log, post *notice.Post, guard *outbound.Guarded, limits *limit.Set, now func() time.Time) *Service {
 	return &Service{
 		db: d, connections: connections, accounts: accounts, logins: logins, sessions: sessions, audit: log, post: post, now: now,
 		guarded: oauth.NewClient(guard.Client, guard.CheckURL, now), direct: oauth.NewClient(outbound.NewClient(), outbound.CheckSecure, now),
-		saml: saml.NewClient(guard.Client, now), unfinished: limit.NewCounter(now),
+		saml: saml.NewClient(guard.Client, now), unfinished: limits.Counter("federation.unfinished"),
 	}
 }
 

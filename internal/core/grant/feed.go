@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"math"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -65,9 +66,14 @@ func (s *Service) Follow(ctx context.Context, t *tenant.Tenant, lastID string, f
 	beat := time.NewTicker(heartbeat)
 	defer beat.Stop()
 	// told is the version of the tenant that the follower has heard of lately.
+	round := s.revocations.After(t.ID, math.MaxInt64-1).Round
 	seq, told := s.resume(t, lastID), int64(-1)
 	for {
 		news := s.revocations.After(t.ID, seq)
+		if news.Round != round {
+			round, seq = news.Round, 0
+			continue
+		}
 		latest, err := s.tenants.ByID(ctx, t.ID)
 		if errors.Is(err, tenant.ErrNotFound) || err == nil && latest.Suspended {
 			return cmp.Or(f.Suspended(), f.Flush())

@@ -66,12 +66,12 @@ type Service struct {
 
 // New returns a Service, which from then on tells clients of the sessions that end.
 func New(d *db.DB, tenants *tenant.Directory, clients *client.Store, sessions *session.Service, revocations *revocation.List,
-	log *audit.Log, queue *jobs.Queue, outward *outbound.Guarded, now func() time.Time) *Service {
+	log *audit.Log, queue *jobs.Queue, outward *outbound.Guarded, limits *limit.Set, now func() time.Time) *Service {
 	s := &Service{
 		db: d, tenants: tenants, clients: clients, sessions: sessions, revocations: revocations, audit: log, queue: queue, outward: outward, now: now,
 		accessTokens: jwt.NewVerifier[AccessClaims](jwt.Access, rememberedTokens), stopping: make(chan struct{}),
-		unfinished: limit.NewCounter(now), approvals: limit.NewCounter(now), polls: limit.NewCounter(now), guesses: limit.NewCounter(now),
-		withdrawals: limit.NewCounter(now), proofs: limit.NewCounter(now), userinfoProofs: limit.NewCounter(now),
+		unfinished: limits.Counter("grant.unfinished"), approvals: limits.Counter("grant.approvals"), polls: limits.Counter("grant.polls"), guesses: limits.Counter("grant.guesses"),
+		withdrawals: limits.Counter("grant.withdrawals"), proofs: limits.Counter("grant.proofs"), userinfoProofs: limits.Counter("grant.userinfoProofs"),
 	}
 	sessions.OnEnd(s.queueLogouts)
 	jobs.Handle(queue, s.deliverLogout)

@@ -38,10 +38,10 @@ type Guard struct {
 }
 
 // New returns a Guard.
-func New(d *db.DB, log *audit.Log, post *notice.Post, now func() time.Time) *Guard {
+func New(d *db.DB, log *audit.Log, post *notice.Post, limits *limit.Set, now func() time.Time) *Guard {
 	return &Guard{
 		db: d, audit: log, post: post, now: now,
-		perSource: limit.NewCounter(now), perSourceAndName: limit.NewCounter(now), requests: limit.NewCounter(now),
+		perSource: limits.Failures("lockout.perSource"), perSourceAndName: limits.Failures("lockout.perSourceAndName"), requests: limits.Counter("lockout.requests"),
 	}
 }
 

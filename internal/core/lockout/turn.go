@@ -4,13 +4,16 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"slices"
 	"strconv"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/notice"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/limit"
 )
 
 // ErrOvertaken reports that failures on another node used up the guesses while
@@ -24,7 +27,8 @@ type Turn struct {
 	caller  caller.Caller
 	attempt Attempt
 	subject string
-	leaves  []func()
+	// refunds take back a failure that could not be recorded.
+	leaves, refunds []func()
 }
 
 // Leave lets the next attempt in. An attempt that neither passed nor failed, as
@@ -41,7 +45,7 @@ func (t *Turn) Leave() {
 // step cannot wipe them.
 func (t *Turn) Pass(ctx context.Context, tx *db.Tx) (failures int, err error) {
 	c, err := t.lockAndRead(ctx, tx)
-	if err == nil && (c.locked || t.owesCaptcha(c)) {
+	if err == nil && (c.locked || t.owesCaptcha(c) || t.pastLimits(c)) {
 		err = ErrOvertaken
 	}
 	return c.failures, err
@@ -62,8 +66,13 @@ func (t *Turn) fail(ctx context.Context, because *refusal.Error) error {
 		if err != nil {
 			return err
 		}
+		if c.failures == 0 {
+			c.round = rand.Text()
+		}
 		if c.locked {
 			answer = *t.lockedOut(c)
+		} else if limited := t.spend(c); limited != nil {
+			answer = *limited
 		} else {
 			if t.owesCaptcha(c) {
 				answer = *refusal.CaptchaRequired
@@ -76,29 +85,62 @@ func (t *Turn) fail(ctx context.Context, because *refusal.Error) error {
 		return t.guard.audit.RecordFailure(ctx, tx, t.caller, t.failure(answer.Code))
 	})
 	if err != nil {
+		for _, refund := range t.refunds {
+			refund()
+		}
 		return err
 	}
 	return &answer
 }
 
+// addressLimit is one of the limits on failures per address.
+type addressLimit struct {
+	counter *limit.Counter
+	rate    config.Rate
+	key     string
+}
+
+// addressLimits are asked again at the verdict, under the subject's lock: the gates of one node
+// know nothing of the guesses that another is checking.
+func (t *Turn) addressLimits(c counter) (all []addressLimit) {
+	g, limits := t.guard, t.caller.Tenant.Policy.Limits
+	if t.attempt.KnownDevice {
+		return nil
+	}
+	if !limits.CountAll && c.round != "" {
+		all = append(all, addressLimit{g.perSourceAndName, limits.Login, t.sourceAndNameKey(c)})
+	}
+	return append(all, addressLimit{g.perSource, limits.LoginIP, t.caller.Source()})
+}
+
+func (t *Turn) pastLimits(c counter) bool {
+	return slices.ContainsFunc(t.addressLimits(c), func(l addressLimit) bool { return l.counter.UsedUp(l.rate, l.key) })
+}
+
+// spend counts a failure against its address, or returns the refusal of one too many.
+func (t *Turn) spend(c counter) *refusal.Error {
+	for _, l := range t.addressLimits(c) {
+		if _, wait := l.counter.Left(l.rate, l.key); wait > 0 {
+			return refusal.Limited("login", l.rate, wait)
+		}
+		if wait := l.counter.Spend(l.rate, l.key); wait > 0 {
+			return refusal.Limited("login", l.rate, wait)
+		}
+		t.refunds = append(t.refunds, func() { l.counter.Refund(l.key) })
+	}
+	return nil
+}
+
 // count adds a failure to c, and locks the account if that was the last allowed.
 func (t *Turn) count(ctx context.Context, tx *db.Tx, c counter) (counter, error) {
-	g, policy, now := t.guard, t.caller.Tenant.Policy, t.guard.now()
-	if c.failures++; c.failures == 1 {
-		c.round = rand.Text()
-	}
+	policy, now := t.caller.Tenant.Policy, t.guard.now()
+	c.failures++
 	c.expiresAt = now.Add(max(remembered, policy.Limits.Login.Window))
 	if c.locked = c.failures >= policy.Lockout.Attempts; c.locked {
 		c.expiresAt = now.Add(policy.Lockout.Duration)
 		if err := t.announceLock(ctx, tx); err != nil {
 			return c, err
 		}
-	}
-	if !t.attempt.KnownDevice {
-		tx.AfterCommit(func() {
-			g.perSource.Spend(policy.Limits.LoginIP, t.caller.Source())
-			g.perSourceAndName.Spend(policy.Limits.Login, t.sourceAndNameKey(c))
-		})
 	}
 	return c, c.save(ctx, tx, t.caller.Tenant)
 }

@@ -12,13 +12,16 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/cluster"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
 const (
 	// MaxWait is the longest that Await waits, and is within proxies' usual patience.
 	MaxWait = 20 * time.Second
-	// lookEvery is how soon a verdict that another node took is noticed.
+	// verdictTopic has the ids of sign-ins that have got their verdict.
+	verdictTopic cluster.Topic = "verdict"
+	// lookEvery is how soon one that another node took is noticed without Redis.
 	lookEvery = time.Second
 	// maxWaiters is for one sign-in.
 	maxWaiters = 8
@@ -51,7 +54,10 @@ func (s *Service) AnswerPrompt(ctx context.Context, c caller.Caller, proof strin
 		if err != nil {
 			return "", err
 		}
-		tx.AfterCommit(func() { s.waiting.wake(id) })
+		tx.AfterCommit(func() {
+			s.waiting.wake(id)
+			s.peers.Tell(verdictTopic, id)
+		})
 		return verdict, tx.Exec(ctx, `UPDATE sign_ins SET verdict = $3 WHERE tenant_id = $1 AND id = $2`, t.ID, id, string(verdict))
 	})
 	if verdict == factor.Denied && statement.Action != "deny" {

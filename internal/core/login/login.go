@@ -24,6 +24,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/cluster"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/limit"
 	"github.com/doorward-auth/doorward/internal/infra/password"
@@ -54,17 +55,20 @@ type Service struct {
 	post     *notice.Post
 	now      func() time.Time
 
+	peers           *cluster.Link
 	waiting         waitingRoom
 	passkeyFailures *limit.Counter
 }
 
 // New returns a Service.
 func New(d *db.DB, guard *lockout.Guard, hasher *password.Hasher, factors *factor.Service, risks *risk.Service,
-	sessions *session.Service, log *audit.Log, post *notice.Post, now func() time.Time) *Service {
-	return &Service{
-		db: d, guard: guard, hasher: hasher, factors: factors, risk: risks, sessions: sessions, audit: log, post: post, now: now,
-		passkeyFailures: limit.NewCounter(now),
+	sessions *session.Service, log *audit.Log, post *notice.Post, peers *cluster.Link, limits *limit.Set, now func() time.Time) *Service {
+	s := &Service{
+		peers: peers, db: d, guard: guard, hasher: hasher, factors: factors, risk: risks, sessions: sessions, audit: log, post: post, now: now,
+		passkeyFailures: limits.Failures("login.passkeyFailures"),
 	}
+	peers.Listen(verdictTopic, s.waiting.wake)
+	return s
 }
 
 // Client is what a browser or an app has kept from earlier sign-ins.

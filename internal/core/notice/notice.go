@@ -108,8 +108,8 @@ type Post struct {
 }
 
 // NewPost returns a Post that delivers once the queue is started.
-func NewPost(queue *jobs.Queue, tenants *tenant.Directory, deliveries *delivery.Log, writer *Writer, senders Senders, log *slog.Logger, now func() time.Time) *Post {
-	p := &Post{queue: queue, tenants: tenants, deliveries: deliveries, writer: writer, senders: senders, log: log, now: now, sent: limit.NewCounter(now)}
+func NewPost(queue *jobs.Queue, tenants *tenant.Directory, deliveries *delivery.Log, writer *Writer, senders Senders, log *slog.Logger, limits *limit.Set, now func() time.Time) *Post {
+	p := &Post{queue: queue, tenants: tenants, deliveries: deliveries, writer: writer, senders: senders, log: log, now: now, sent: limits.Counter("notice.sent")}
 	handle[Notice](p)
 	handle[Text](p)
 	handle[Wake](p)

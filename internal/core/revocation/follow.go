@@ -22,6 +22,8 @@ type News struct {
 	More bool
 	// Current says that the log was read a moment ago, so that nothing is missing but that.
 	Current bool
+	// Round changes when places in the log have lost their meaning. The follower then starts from 0.
+	Round int
 	// Changed closes when the log has grown, for whichever tenant.
 	Changed <-chan struct{}
 }
@@ -34,7 +36,7 @@ func (l *List) After(tenantID string, seq int64) News {
 	all := l.ordered[tenantID]
 	from, _ := slices.BinarySearchFunc(all, seq+1, func(e Logged, seq int64) int { return cmp.Compare(e.Seq, seq) })
 	to := min(from+batch, len(all))
-	return News{Entries: slices.Clone(all[from:to]), More: to < len(all), Current: time.Since(l.confirmed) < 2*Promise, Changed: l.changed}
+	return News{Entries: slices.Clone(all[from:to]), More: to < len(all), Current: time.Since(l.confirmed) < 2*Promise, Round: l.round, Changed: l.changed}
 }
 
 // At returns a tenant's entry at a place in the log, if it is still kept.

@@ -3,17 +3,18 @@
 // checking a token needs no database call.
 //
 // A revoked token is refused at once on the node that revoked it, and within
-// Promise everywhere else.
+// Promise everywhere else. Redis only tells a node to look now, so nothing that
+// happens to it can revive a token.
 package revocation
 
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/infra/cluster"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
@@ -30,7 +31,7 @@ const (
 
 // ErrStale reports that the log has been out of reach for too long to vouch for
 // any token.
-var ErrStale = fmt.Errorf("%w: the revocation log has not been read for %s", db.ErrUnavailable, trustFor)
+var ErrStale = fmt.Errorf("%w: the revocation log has not been read for %s", db.ErrDown, trustFor)
 
 // Kind is the sort of thing whose tokens an entry revokes.
 type Kind string
@@ -79,14 +80,20 @@ type List struct {
 	// confirmed is by the monotonic clock, which setting the time cannot move.
 	confirmed time.Time
 
+	// round counts the times that the log has been read from its beginning.
+	round int
+
+	peers *cluster.Link
+	grown chan struct{}
+
 	// These are Poll's alone.
-	seq    int64
+	last   Logged
 	pruned time.Time
 }
 
 // New returns a List that vouches for nothing until its first Poll.
 func New(d *db.DB, now func() time.Time) *List {
-	return &List{db: d, now: now, entries: map[Subject]Entry{}, ordered: map[string][]Logged{}, changed: make(chan struct{})}
+	return &List{db: d, now: now, entries: map[Subject]Entry{}, ordered: map[string][]Logged{}, changed: make(chan struct{}), grown: make(chan struct{}, 1)}
 }
 
 // Revoked reports whether a subject's token of that version has been revoked.
@@ -104,6 +111,20 @@ func (l *List) MinVersion(s Subject) int64 {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 	return l.entries[s].MinVersion
+}
+
+// Lag returns how old this node's view is.
+func (l *List) Lag() time.Duration {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	return time.Since(l.confirmed)
+}
+
+// Len returns how many entries are in memory.
+func (l *List) Len() int {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	return len(l.entries)
 }
 
 // Fresh returns ErrStale if the list can vouch for no token.
@@ -147,34 +168,11 @@ func (l *List) Append(ctx context.Context, tx *db.Tx, entries []Entry) {
 		}
 		return nil
 	})
-	tx.AfterCommit(func() { l.apply(entries) })
-}
-
-// Poll reads what was appended since the last Poll. Calls must not overlap.
-func (l *List) Poll(ctx context.Context) error {
-	began, seq := time.Now(), l.seq
-	entries, err := db.All(ctx, l.db, func(row db.Row) (e Logged, err error) {
-		err = row.Scan(&e.Seq, &e.TenantID, &e.Kind, &e.ID, &e.MinVersion, &e.Until)
-		seq = e.Seq
-		return e, err
-	}, `SELECT seq, tenant_id, kind, subject, min_version, expires_at FROM revocations WHERE seq > $1 ORDER BY seq`, l.seq)
-	if err != nil {
-		return err
-	}
-
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, e := range entries {
-		l.raise(e.Entry)
-	}
-	l.publish(entries)
-	l.seq, l.confirmed = seq, began
-	if now := l.now(); now.Sub(l.pruned) > time.Minute {
-		maps.DeleteFunc(l.entries, func(_ Subject, e Entry) bool { return e.spent(now) })
-		l.pruneOrdered(now)
-		l.pruned = now
-	}
-	return nil
+	tx.AfterCommit(func() {
+		l.apply(entries)
+		l.nudge()
+		l.peers.Tell(topic, "")
+	})
 }
 
 // Sweep deletes the entries whose tokens have all expired.

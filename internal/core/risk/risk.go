@@ -75,8 +75,8 @@ type Service struct {
 }
 
 // New returns a Service.
-func New(places *geo.DB, log *audit.Log, now func() time.Time) *Service {
-	return &Service{places: places, audit: log, now: now, failedNames: limit.NewCounter(now), failedNetworks: limit.NewCounter(now)}
+func New(places *geo.DB, log *audit.Log, limits *limit.Set, now func() time.Time) *Service {
+	return &Service{places: places, audit: log, now: now, failedNames: limits.Counter("risk.failedNames"), failedNetworks: limits.Failures("risk.failedNetworks")}
 }
 
 // Place returns where the caller seems to be.

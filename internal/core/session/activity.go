@@ -11,46 +11,57 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
-// FlushInterval is how often FlushActivity is to be called, and so how much
-// activity a crash can lose, or another node not know of.
-const FlushInterval = 10 * time.Second
+const (
+	// FlushInterval is how often FlushActivity is to be called, and so how much
+	// activity a crash can lose.
+	FlushInterval = 10 * time.Second
+	// WakingInterval is how often a node that has peers is to call FlushWaking.
+	WakingInterval = 250 * time.Millisecond
+)
 
 // activity holds when sessions were last used, until that is written in batches.
 type activity struct {
-	mu     sync.Mutex
-	unsent map[activityKey]time.Time
-	// sent is what the last flush wrote, and is for the next flush alone.
-	sent map[activityKey]time.Time
+	// flushing makes flushes take turns.
+	flushing sync.Mutex
+
+	mu   sync.Mutex
+	uses map[activityKey]use
 }
 
 type activityKey struct{ tenantID, sessionID string }
 
+// use is a session's latest. written is zero until one has been.
+type use struct{ at, written time.Time }
+
 func (a *activity) touch(t *tenant.Tenant, sessionID string, now time.Time) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.unsent == nil {
-		a.unsent = map[activityKey]time.Time{}
+	if a.uses == nil {
+		a.uses = map[activityKey]use{}
 	}
 	key := activityKey{t.ID, sessionID}
-	a.unsent[key] = latest(a.unsent[key], now)
+	known := a.uses[key]
+	a.uses[key] = use{latest(known.at, now), known.written}
 }
 
 func (a *activity) latest(t *tenant.Tenant, sess *session) time.Time {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return latest(a.unsent[activityKey{t.ID, sess.id}], sess.lastActive)
+	return latest(a.uses[activityKey{t.ID, sess.id}].at, sess.lastActive)
 }
 
-// FlushActivity writes when sessions were last used. Calls must not overlap.
-func (s *Service) FlushActivity(ctx context.Context) error {
-	a := &s.activity
-	a.mu.Lock()
-	// What the last call wrote is dropped only now: a request may have read its
-	// session's row just before that write, and come here just after.
-	maps.DeleteFunc(a.unsent, func(key activityKey, at time.Time) bool { return at.Equal(a.sent[key]) })
-	pending := maps.Clone(a.unsent)
-	a.mu.Unlock()
+// FlushActivity writes when sessions were last used.
+func (s *Service) FlushActivity(ctx context.Context) error { return s.flush(ctx, true) }
 
+// FlushWaking writes only the uses of sessions that had been quiet. One of those may be close to
+// its idle limit, and another node must not take it for ended.
+func (s *Service) FlushWaking(ctx context.Context) error { return s.flush(ctx, false) }
+
+func (s *Service) flush(ctx context.Context, all bool) error {
+	a := &s.activity
+	a.flushing.Lock()
+	defer a.flushing.Unlock()
+	pending := a.unwritten(all, s.now())
 	for batch := range slices.Chunk(slices.Collect(maps.Keys(pending)), 200) {
 		err := s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
 			for _, key := range batch {
@@ -69,9 +80,30 @@ func (s *Service) FlushActivity(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		a.mu.Lock()
+		for _, key := range batch {
+			a.uses[key] = use{a.uses[key].at, pending[key]}
+		}
+		a.mu.Unlock()
 	}
-	a.sent = pending
 	return nil
+}
+
+func (a *activity) unwritten(all bool, now time.Time) map[activityKey]time.Time {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	pending := map[activityKey]time.Time{}
+	for key, u := range a.uses {
+		switch {
+		case u.at.After(u.written) && (all || u.written.IsZero()):
+			pending[key] = u.at
+		// What is written is kept for a while: a request may have read its session's row just
+		// before the write, and come here just after.
+		case all && now.Sub(u.at) > FlushInterval:
+			delete(a.uses, key)
+		}
+	}
+	return pending
 }
 
 // ActiveSince reports whether a user has a session that was used after that time.

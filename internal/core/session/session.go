@@ -49,11 +49,11 @@ type Service struct {
 }
 
 // New returns a Service.
-func New(d *db.DB, revocations *revocation.List, places *geo.DB, log *audit.Log, post *notice.Post, now func() time.Time) *Service {
+func New(d *db.DB, revocations *revocation.List, places *geo.DB, log *audit.Log, post *notice.Post, limits *limit.Set, now func() time.Time) *Service {
 	return &Service{
 		db: d, revocations: revocations, places: places, audit: log, post: post, now: now,
 		accessTokens:       jwt.NewVerifier[accessClaims](jwt.Access, rememberedTokens),
-		refreshesPerSource: limit.NewCounter(now), refreshesPerSession: limit.NewCounter(now),
+		refreshesPerSource: limits.Counter("session.refreshesPerSource"), refreshesPerSession: limits.Counter("session.refreshesPerSession"),
 	}
 }
 

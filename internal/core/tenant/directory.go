@@ -119,14 +119,18 @@ func (d *Directory) Read(ctx context.Context, id string) (*Tenant, error) {
 
 func (d *Directory) find(ctx context.Context, by lookup) (*Tenant, error) {
 	d.mu.RLock()
-	t, cached := d.cache[by]
+	known, cached := d.cache[by]
 	d.mu.RUnlock()
-	if cached && d.current(t) {
-		return t, nil
+	if cached && d.current(known) {
+		return known, nil
 	}
 	t, err := d.read(ctx, d.db, by)
-	if err != nil && !cached {
+	switch {
+	case err != nil && !cached:
 		return nil, err
+	// Token checks go on through an outage, with a copy that is merely old.
+	case errors.Is(err, db.ErrUnavailable) && d.unchanged(known):
+		return known, nil
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -152,7 +156,12 @@ func (d *Directory) Cached() int {
 }
 
 func (d *Directory) current(t *Tenant) bool {
-	return t.version >= d.changes.MinVersion(t.subject()) && d.now().Sub(t.readAt) < cacheFor
+	return d.now().Sub(t.readAt) < cacheFor && d.unchanged(t)
+}
+
+// unchanged reports that no change has been announced, for as long as the news of one would have been kept.
+func (d *Directory) unchanged(t *Tenant) bool {
+	return t.version >= d.changes.MinVersion(t.subject()) && d.now().Sub(t.readAt) < cacheFor+time.Minute
 }
 
 func (t *Tenant) subject() revocation.Subject {

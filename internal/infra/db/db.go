@@ -56,8 +56,11 @@ func (d *DB) IsSQLite() bool { return d.file != "" }
 func (d *DB) Pool() *sql.DB { return d.writers }
 
 // Close closes every connection.
-func (d *DB) Close() error {
-	err := errors.Join(d.readers.Close(), d.writers.Close())
+func (d *DB) Close() (err error) {
+	if d.watch != nil {
+		err = d.watch.own.Close()
+	}
+	err = errors.Join(err, d.readers.Close(), d.writers.Close())
 	if d.release != nil {
 		err = errors.Join(err, d.release())
 	}

@@ -44,7 +44,12 @@ func (d *DB) Alone(ctx context.Context, fn func() error) error {
 		return fault(err)
 	}
 	defer raw.Rollback()
-	if err := (&Tx{tx: raw, sqlite: d.IsSQLite()}).Lock(ctx, "start"); err != nil {
+	tx := &Tx{tx: raw, sqlite: d.IsSQLite()}
+	if err = tx.Lock(ctx, "start"); err == nil && !tx.sqlite {
+		// A migration may take longer than an idle transaction is otherwise given.
+		err = tx.Exec(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0`)
+	}
+	if err != nil {
 		return err
 	}
 	if !stopWaiting() {

@@ -15,6 +15,7 @@ type queries struct {
 	}
 	// reads is nil within a transaction.
 	reads *atomic.Int64
+	watch *watch
 }
 
 // Row scans one row of a result into its arguments.
@@ -41,8 +42,11 @@ func (q queries) Get(ctx context.Context, query string, args ...any) Row {
 // Each calls scan for every row. It holds a connection meanwhile, so scan must
 // not query or wait.
 func (q queries) Each(ctx context.Context, scan func(Row) error, query string, args ...any) error {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
+	ctx, done, err := q.watch.bound(ctx)
+	if err != nil {
+		return err
+	}
+	defer done()
 	if q.reads != nil {
 		q.reads.Add(1)
 	}

@@ -22,13 +22,20 @@ type Tx struct {
 
 // Write runs fn in a transaction, and returns once that is durable. Once begun
 // it outlives ctx's cancellation, so a client cannot undo a change, such as a
-// counted failure, by hanging up. fn must not hash or use the network.
-func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) error) error {
+// counted failure, by hanging up. fn must not hash, nor use the network but to
+// count against a limit.
+func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) error) (err error) {
 	if err := ctx.Err(); err != nil {
 		return fault(err)
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
-	defer cancel()
+	ctx, done, err := d.watch.bound(context.WithoutCancel(ctx))
+	if err != nil {
+		return err
+	}
+	defer func() {
+		done()
+		d.watch.notice(err)
+	}()
 	d.writes.Add(1)
 	raw, err := d.writers.BeginTx(ctx, nil)
 	if err != nil {

@@ -42,8 +42,10 @@ const (
 
 // Queue adds jobs and, once started, runs them.
 type Queue struct {
-	client  *river.Client[*sql.Tx]
-	workers *river.Workers
+	client   *river.Client[*sql.Tx]
+	workers  *river.Workers
+	db       *db.DB
+	observer func(kind, outcome string)
 }
 
 // Migrate brings the queue's tables up to date. Call it within db.Alone.
@@ -65,7 +67,7 @@ func Migrate(ctx context.Context, d *db.DB) error {
 // because LISTEN does not pass through PgBouncer, and River's stand-in for it on
 // SQLite keeps an idle server busy.
 func New(d *db.DB, log *slog.Logger, poll time.Duration) (*Queue, error) {
-	q := &Queue{workers: river.NewWorkers()}
+	q := &Queue{db: d, workers: river.NewWorkers()}
 	var err error
 	q.client, err = river.NewClient(driver(d), &river.Config{
 		Workers:              q.workers,
@@ -91,7 +93,10 @@ func New(d *db.DB, log *slog.Logger, poll time.Duration) (*Queue, error) {
 // tried again, unless it comes from GiveUp. Logging it is left to run.
 func Handle[A river.JobArgs](q *Queue, run func(context.Context, A, Attempt) error) {
 	river.AddWorker(q.workers, river.WorkFunc(func(ctx context.Context, job *river.Job[A]) error {
-		return run(ctx, job.Args, Attempt{JobID: job.ID, Number: job.Attempt, Last: job.Attempt >= job.MaxAttempts})
+		attempt := Attempt{JobID: job.ID, Number: job.Attempt, Last: job.Attempt >= job.MaxAttempts}
+		err := run(ctx, job.Args, attempt)
+		q.tell(job.Kind, attempt, err)
+		return err
 	}))
 }
 

@@ -1,5 +1,5 @@
-// Package limit counts events and meters work, in this process's memory and
-// within fixed bounds of it. What it holds may be lost: a restart forgives.
+// Package limit counts events and meters work, within fixed bounds of this process's
+// memory, and together with other nodes where there is a Redis. What it holds may be lost: a restart forgives.
 package limit
 
 import (
@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/infra/cluster"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 )
 
@@ -19,7 +20,11 @@ const maxKeys = 100_000
 // cannot push out the counts of another.
 type Counter struct {
 	now  func() time.Time
-	seed maphash.Seed
+	hash func(key string) uint64
+	// These are zero unless it counts together with other nodes.
+	peers *cluster.Link
+	name  string
+	topic cluster.Topic
 
 	mu      sync.Mutex
 	windows map[uint64]window
@@ -30,21 +35,22 @@ type window struct {
 	ends  int64 // Unix nanoseconds
 }
 
-// NewCounter returns an empty Counter.
+// NewCounter returns an empty Counter, for this process alone.
 func NewCounter(now func() time.Time) *Counter {
-	return &Counter{now: now, seed: maphash.MakeSeed(), windows: map[uint64]window{}}
+	seed := maphash.MakeSeed()
+	return &Counter{now: now, hash: func(key string) uint64 { return maphash.String(seed, key) }, windows: map[uint64]window{}}
 }
 
 // Left returns how many more events the rate allows key and, if none, how long
-// until it allows more.
+// until it allows more. It makes no call.
 func (c *Counter) Left(rate config.Rate, key string) (left int, wait time.Duration) {
 	if rate.Max == 0 {
 		return math.MaxInt, 0
 	}
+	id := c.hash(key)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	now := c.now().UnixNano()
-	w := c.windows[maphash.String(c.seed, key)]
+	now, w := c.now().UnixNano(), c.windows[id]
 	switch {
 	case w.ends <= now:
 		return rate.Max, 0
@@ -54,40 +60,52 @@ func (c *Counter) Left(rate config.Rate, key string) (left int, wait time.Durati
 	return 0, time.Duration(w.ends - now)
 }
 
+// UsedUp reports whether the rate allows key no more, by the count of all nodes at this moment.
+func (c *Counter) UsedUp(rate config.Rate, key string) bool {
+	if rate.Max > 0 {
+		c.stepTogether(c.hash(key), c.now(), rate.Window, rate.Max, 0)
+	}
+	left, _ := c.Left(rate, key)
+	return left == 0
+}
+
 // Spend counts an event. It returns zero if the rate allowed it, and otherwise
 // how long until it would.
 func (c *Counter) Spend(rate config.Rate, key string) (wait time.Duration) {
 	if rate.Max == 0 {
 		return 0
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	now, id := c.now().UnixNano(), maphash.String(c.seed, key)
-	w := c.windows[id]
-	if w.ends <= now {
-		c.makeRoom(now)
-		w = window{ends: now + int64(rate.Window)}
+	now := c.now()
+	if w, done := c.step(c.hash(key), now, rate.Window, rate.Max, +1); !done {
+		return max(time.Duration(w.ends-now.UnixNano()), 1)
 	}
-	if w.count >= rate.Max {
-		return time.Duration(w.ends - now)
-	}
-	w.count++
-	c.windows[id] = w
 	return 0
 }
 
 // Refund takes back an event that turned out not to count.
-func (c *Counter) Refund(key string) {
+func (c *Counter) Refund(key string) { c.step(c.hash(key), c.now(), 0, 0, -1) }
+
+// step changes a count by one, if it stays between zero and most.
+func (c *Counter) step(id uint64, now time.Time, span time.Duration, most, by int) (w window, done bool) {
+	if w, done, ok := c.stepTogether(id, now, span, most, by); ok {
+		return w, done
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	id := maphash.String(c.seed, key)
-	if w := c.windows[id]; w.count > 1 {
-		w.count--
+	if w = c.windows[id]; w.ends <= now.UnixNano() && by > 0 {
+		c.makeRoom(now.UnixNano())
+		w = window{ends: now.Add(span).UnixNano()}
+	}
+	if by > 0 && w.count >= most {
+		return w, false
+	}
+	if w.count += by; w.count > 0 {
 		c.windows[id] = w
 	} else {
 		// A window left open would close early on the events that do count.
 		delete(c.windows, id)
 	}
+	return w, true
 }
 
 // makeRoom looks at a few windows, which Go's map order picks at random, and

@@ -26,8 +26,8 @@ const (
 // A pool bounds how many hashes run at once, and with that their memory.
 // Callers hash on their own goroutines, so there is nothing to shut down.
 type pool struct {
-	workers chan struct{}
-	waiting atomic.Int64
+	workers       chan struct{}
+	waiting, shed atomic.Int64
 
 	// onIdle runs once hashing has stopped. Left alone, the runtime of a quiet
 	// server would keep the memory of its last hashes for minutes.
@@ -55,6 +55,7 @@ func (p *pool) acquire(ctx context.Context) error {
 	}
 	defer p.waiting.Add(-1)
 	if p.waiting.Add(1) > maxWaiting {
+		p.shed.Add(1)
 		return ErrBusy
 	}
 
@@ -62,6 +63,7 @@ func (p *pool) acquire(ctx context.Context) error {
 	case p.workers <- struct{}{}:
 		return nil
 	case <-time.After(maxWait):
+		p.shed.Add(1)
 		return ErrBusy
 	case <-ctx.Done():
 		return fmt.Errorf("waiting to hash a password: %w", ctx.Err())
@@ -83,4 +85,15 @@ func (p *pool) release() {
 		p.idle.Stop()
 	}
 	p.idle = time.AfterFunc(idleAfter, p.onIdle)
+}
+
+// Load is how busy a Hasher is. Shed counts all who have got ErrBusy.
+type Load struct {
+	Workers, Running int
+	Waiting, Shed    int64
+}
+
+// Load returns how busy it is now.
+func (h *Hasher) Load() Load {
+	return Load{cap(h.pool.workers), len(h.pool.workers), h.pool.waiting.Load(), h.pool.shed.Load()}
 }

@@ -5,7 +5,6 @@
 package api
 
 import (
-	"context"
 	"io"
 	"net/http"
 	"reflect"
@@ -36,7 +35,7 @@ type api struct {
 
 // Mount adds the routes to front. ready reports why the node cannot serve.
 func Mount(front *wire.Front, accounts *account.Service, logins *login.Service, sessions *session.Service, grants *grant.Service, admins *admin.Service,
-	ready func(context.Context) error, now func() time.Time) {
+	ready Readiness, now func() time.Time) {
 	a := &api{accounts: accounts, logins: logins, sessions: sessions, grants: grants, admins: admins}
 	a.door = front.Open(wire.Door{Name: caller.API, Prefix: "/api/", CORS: true, Refuse: writeProblem})
 	a.mountSignUp()

@@ -14,13 +14,16 @@ type health struct {
 	Status string `json:"status"`
 }
 
+// Readiness says why the node cannot serve, or cannot even check tokens, if it cannot.
+type Readiness func(ctx context.Context, tokensOnly bool) error
+
 // mountStatus adds the routes that describe the server itself.
-func (a *api) mountStatus(ready func(context.Context) error, now func() time.Time) {
+func (a *api) mountStatus(ready Readiness, now func() time.Time) {
 	a.door.Handle(http.MethodGet, "/healthz", func(c *wire.Call) error {
 		return c.WriteJSON(http.StatusOK, health{"ok"})
 	})
 	a.door.Handle(http.MethodGet, "/readyz", func(c *wire.Call) error {
-		if err := ready(c.Context()); err != nil {
+		if err := ready(c.Context(), c.R.URL.Query().Get("for") == "tokens"); err != nil {
 			return err
 		}
 		return c.WriteJSON(http.StatusOK, health{"ok"})

@@ -59,8 +59,8 @@ func (c *Call) Refusal(err error) *refusal.Error {
 	case r != nil:
 	case errors.Is(err, password.ErrBusy):
 		r = refusal.Busy
-	case c.Context().Err() != nil:
-		// The client hung up, which is no fault of the server's.
+	// A client that hung up is no fault of the server's, and an outage is logged once.
+	case c.Context().Err() != nil, errors.Is(err, db.ErrDown):
 		r = refusal.Unavailable
 	default:
 		c.front.log.ErrorContext(c.Context(), "a request failed", "route", c.R.Pattern, "error", err)

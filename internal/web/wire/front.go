@@ -14,10 +14,12 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/trace"
 )
 
 // Front hands each request to the route of one of its doors.
@@ -32,6 +34,10 @@ type Front struct {
 	doors []*Door
 	// readingLarge has a place for each large body that may be read.
 	readingLarge chan struct{}
+
+	hsts     string
+	observer func(Answered)
+	winding  atomic.Bool
 }
 
 // NewFront returns a Front with no doors. It believes X-Forwarded-For only from
@@ -125,6 +131,7 @@ func (f *Front) Routes() (all []Route) {
 }
 
 func (f *Front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	r = r.WithContext(trace.With(r.Context(), f.greet(w, r)))
 	p := r.URL.Path
 	if len(p) > 1 {
 		p = strings.TrimSuffix(p, "/")
@@ -194,12 +201,13 @@ func (d *Door) serve(w http.ResponseWriter, r *http.Request, h Handler) {
 	if d.Public {
 		c.AllowAnyOrigin()
 	}
-	code := "ok"
+	code, over := "ok", f.watch(c)
 	if err := h(c); err != nil {
 		refused := c.Refusal(err)
 		code = refused.Code
 		d.Refuse(c, refused)
 	}
-	// The pattern stands for the path, which a client may have put a token in.
-	f.log.DebugContext(r.Context(), "request", "tenant", s.tenant.Slug, "route", r.Pattern, "outcome", code, "ip", c.Caller.IP)
+	if over != nil {
+		over(code)
+	}
 }
