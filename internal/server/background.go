@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
-	"github.com/doorward-auth/doorward/internal/core/revocation"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
 )
@@ -18,7 +17,7 @@ const lastSeal = 3 * time.Second
 
 // startBackground starts the work that no request waits for. It goes on, whatever
 // becomes of ctx, until stop is called.
-func (s *Server) startBackground(ctx context.Context) (stop func(), err error) {
+func (s *Server) startBackground(ctx context.Context, poll time.Duration) (stop func(), err error) {
 	c := s.Core
 	// No token can be vouched for before the first look at the log.
 	if err := c.revocations.Poll(ctx); err != nil {
@@ -47,7 +46,7 @@ func (s *Server) startBackground(ctx context.Context) (stop func(), err error) {
 	}
 	loops.Go(func() { c.peers.Run(ctx) })
 	loops.Go(func() { c.watchVault(ctx) })
-	every(revocation.PollInterval, c.revocations.Grown(), "reading revocations", c.revocations.Poll)
+	every(poll, c.revocations.Grown(), "reading revocations", c.revocations.Poll)
 	every(session.FlushInterval, nil, "writing session activity", c.Sessions.FlushActivity)
 	every(audit.FlushInterval, nil, "summing up refusals", c.Audit.Flush)
 	every(audit.SealInterval, nil, "sealing the audit trail", c.Seal)

@@ -4,14 +4,10 @@ import (
 	"bufio"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
-	"net/http/httptest"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -94,17 +90,10 @@ func TestStoppingLetsARequestFinish(t *testing.T) {
 
 func TestServerSpeaksTLSByItself(t *testing.T) {
 	t.Parallel()
-	donor := httptest.NewTLSServer(nil)
-	donor.Close()
-	key, err := x509.MarshalPKCS8PrivateKey(donor.TLS.Certificates[0].PrivateKey)
-	testenv.Must(t, err)
-	file := filepath.Join(t.TempDir(), "both.pem")
-	testenv.Must(t, os.WriteFile(file, append(
-		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...), 0o600))
-
+	file, certificate := testenv.Certificate(t)
 	s := servertest.Start(t, testenv.SQLite, Settings{"TLS_CERT_FILE": file, "TLS_KEY_FILE": file})
 	roots := x509.NewCertPool()
-	roots.AddCert(donor.Certificate())
+	roots.AddCert(certificate)
 	conn, err := (&tls.Dialer{Config: &tls.Config{RootCAs: roots}}).DialContext(t.Context(), "tcp", s.Addr().String())
 	testenv.Must(t, err)
 	defer conn.Close()

@@ -55,10 +55,12 @@ type Options struct {
 	Version string
 
 	// The rest is for tests, and out of reach of any setting.
-	Now         func() time.Time
-	CheapHashes bool
-	JobPoll     time.Duration
-	ReadTimeout time.Duration
+	Now                           func() time.Time
+	CheapHashes                   bool
+	JobPoll                       time.Duration
+	ReadTimeout                   time.Duration
+	RevocationPoll, RedisPatience time.Duration
+	DrainDelayOver                <-chan struct{}
 }
 
 // Core is an installation's rules, joined to its database. Commands use it as it
@@ -101,7 +103,7 @@ func open(ctx context.Context, cfg *config.Config, opts Options, serving bool) (
 		return nil, err
 	}
 	if serving {
-		err = c.join(ctx, cfg)
+		err = c.join(ctx, cfg, cmp.Or(opts.RedisPatience, cluster.Patience))
 	}
 	if err == nil {
 		err = c.assemble(cfg, opts)
@@ -123,7 +125,7 @@ func open(ctx context.Context, cfg *config.Config, opts Options, serving bool) (
 }
 
 // join links a server to the other nodes. A command needs no link: it waits until they have polled.
-func (c *Core) join(ctx context.Context, cfg *config.Config) (err error) {
+func (c *Core) join(ctx context.Context, cfg *config.Config, patience time.Duration) (err error) {
 	if cfg.Redis == nil {
 		return nil
 	}
@@ -134,7 +136,7 @@ func (c *Core) join(ctx context.Context, cfg *config.Config) (err error) {
 	if len(cfg.Redis.Ignored) > 0 {
 		c.log.WarnContext(ctx, "REDIS_URL has options that mean nothing here", "options", cfg.Redis.Ignored)
 	}
-	c.peers, err = cluster.Join(ctx, cfg.Redis, c.Tenant().ID, c.log)
+	c.peers, err = cluster.Join(ctx, cfg.Redis, c.Tenant().ID, patience, c.log)
 	c.revocations.Join(c.peers)
 	return err
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/revocation"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/web/api"
 	"github.com/doorward-auth/doorward/internal/web/console"
@@ -41,14 +42,15 @@ type Server struct {
 	stopBackground func()
 	stopMetrics    func() error
 	// certificate is nil without TLS.
-	certificate *certificate
-	drainDelay  time.Duration
-	draining    atomic.Bool
+	certificate    *certificate
+	drainDelay     time.Duration
+	drainDelayOver <-chan struct{}
+	draining       atomic.Bool
 }
 
 // Listen makes a node ready. Connections wait from then until Serve is called.
 func Listen(ctx context.Context, cfg *config.Config, opts Options) (*Server, error) {
-	s := &Server{drainDelay: cfg.DrainDelay, http: &http.Server{
+	s := &Server{drainDelay: cfg.DrainDelay, drainDelayOver: opts.DrainDelayOver, http: &http.Server{
 		ReadHeaderTimeout: cmp.Or(opts.ReadTimeout, readTimeout),
 		ReadTimeout:       cmp.Or(opts.ReadTimeout, readTimeout),
 		WriteTimeout:      writeTimeout,
@@ -78,7 +80,7 @@ func Listen(ctx context.Context, cfg *config.Config, opts Options) (*Server, err
 		s.stopMetrics, err = s.openMetrics(ctx, cfg, opts.Version)
 	}
 	if err == nil {
-		if s.stopBackground, err = s.startBackground(ctx); err != nil {
+		if s.stopBackground, err = s.startBackground(ctx, cmp.Or(opts.RevocationPoll, revocation.PollInterval)); err != nil {
 			err = errors.Join(err, s.stopMetrics())
 		}
 	}
@@ -118,7 +120,10 @@ func (s *Server) drain(ctx context.Context) error {
 	s.log.InfoContext(ctx, "draining")
 	s.draining.Store(true)
 	s.front.Wind()
-	time.Sleep(s.drainDelay)
+	select {
+	case <-time.After(s.drainDelay):
+	case <-s.drainDelayOver:
+	}
 	s.Logins.StopWaiting()
 	s.Grants.EndFeeds()
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)

@@ -25,7 +25,7 @@ const (
 
 // Result is one finding. Its text may quote the database or another server, and has no secret.
 type Result struct {
-	// Check is "settings", "database", "vault", "mail", "clock" or "policy".
+	// Check is "settings", "database", "redis", "vault", "mail", "clock" or "policy".
 	Check   string   `json:"check"`
 	Status  Status   `json:"status"`
 	Summary string   `json:"summary"`
@@ -69,6 +69,7 @@ func Examine(ctx context.Context, opts Options, tell func(Result)) {
 	}{
 		{"settings", false, e.checkSettings},
 		{"database", true, e.checkDatabase},
+		{"redis", false, e.checkRedis},
 		{"vault", false, e.checkVault},
 		{"mail", true, e.checkMail},
 		{"clock", false, e.checkClock},

@@ -2,16 +2,11 @@ package doctor
 
 import (
 	"context"
-	"crypto/ed25519"
-	"crypto/rand"
-	"crypto/x509"
 	"encoding/binary"
-	"encoding/pem"
 	"fmt"
 	"log/slog"
 	"maps"
 	"net"
-	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -111,17 +106,7 @@ func TestBadSettingsAreListedAndWhatNeedsThemSaysSo(t *testing.T) {
 
 func TestACertificateIsJudgedByItsDatesAndHost(t *testing.T) {
 	const day = 24 * time.Hour
-	public, private, err := ed25519.GenerateKey(nil)
-	testenv.Must(t, err)
-	template := &x509.Certificate{DNSNames: []string{"localhost"}, NotBefore: time.Now().Add(-day), NotAfter: time.Now().Add(30 * day)}
-	certificate, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	testenv.Must(t, err)
-	key, err := x509.MarshalPKCS8PrivateKey(private)
-	testenv.Must(t, err)
-	file := filepath.Join(t.TempDir(), "both.pem")
-	both := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
-	testenv.Must(t, os.WriteFile(file, both, 0o600))
-
+	file, _ := testenv.Certificate(t)
 	s := settings{"TLS_CERT_FILE": file, "TLS_KEY_FILE": file}
 	for later, want := range map[time.Duration]string{
 		-2 * day: "fail settings: .*not valid before", 0: "ok settings: .*valid until", 20 * day: "warn settings: .*expires at", 31 * day: "fail settings: .*expired at",
@@ -190,4 +175,14 @@ func TestTheDatabaseIsExaminedAndLeftAsItIs(t *testing.T) {
 		examine(t, Options{}, s).want("fail database: .*run a newer Doorward")
 		exec(`UPDATE doorward_migrations SET version_id = version_id / 1000`)
 	})
+}
+
+func TestRedisIsTriedWhereItWouldBeUsed(t *testing.T) {
+	redis, postgres := testenv.StartRedis(t), testenv.PostgreSQL.Settings(t)
+	examine(t, Options{}, settings{"REDIS_URL": redis.URL()}).want("warn redis: .*SQLite")
+	examine(t, Options{}, postgres, settings{"REDIS_URL": redis.URL() + "?pool=3"}).want("ok redis", "warn redis: .*pool", "warn redis: .*maxmemory")
+	redis.Do("CONFIG", "SET", "maxmemory", "64mb", "maxmemory-policy", "volatile-lru")
+	examine(t, Options{}, postgres, settings{"REDIS_URL": redis.URL()}).want("ok redis").wantNo("warn redis")
+	redis.Kill()
+	examine(t, Options{}, postgres, settings{"REDIS_URL": redis.URL()}).want("fail redis: .*refused")
 }

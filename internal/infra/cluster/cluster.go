@@ -21,8 +21,8 @@ import (
 )
 
 const (
-	// patience is how long a request waits for Redis before it goes on without.
-	patience = 250 * time.Millisecond
+	// Patience is how long a request waits for Redis before it goes on without.
+	Patience = 250 * time.Millisecond
 	// probeEvery is how often Redis is asked whether it is there.
 	probeEvery = time.Second
 	// backlog is how much news may wait to be sent. More is dropped.
@@ -37,8 +37,9 @@ type Topic string
 
 // Link is one node's connection to the others.
 type Link struct {
-	client redis.UniversalClient
-	log    *slog.Logger
+	client   redis.UniversalClient
+	patience time.Duration
+	log      *slog.Logger
 	// name opens the installation's keys and is its channel, so that several can share a Redis.
 	name string
 	// self tells this node's news from the others'.
@@ -50,13 +51,13 @@ type Link struct {
 }
 
 // Join connects to Redis, or says why it cannot.
-func Join(ctx context.Context, cfg *config.Redis, installation string, log *slog.Logger) (*Link, error) {
+func Join(ctx context.Context, cfg *config.Redis, installation string, patience time.Duration, log *slog.Logger) (*Link, error) {
 	client, err := dial(ctx, cfg)
 	if err != nil {
 		return nil, fmt.Errorf("REDIS_URL: %w", err)
 	}
 	l := &Link{
-		client: client, log: log, name: "doorward:" + installation, self: rand.Text(),
+		client: client, patience: patience, log: log, name: "doorward:" + installation, self: rand.Text(),
 		outbox: make(chan string, backlog), listeners: map[Topic]func(string){},
 	}
 	if err := l.rehearse(ctx); err != nil {
@@ -106,7 +107,7 @@ func (l *Link) Eval(s Script, key string, args ...any) ([]int64, error) {
 		return nil, ErrAway
 	}
 	// A client that hangs up must not pass for an outage, nor escape being counted.
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), l.patience)
 	defer cancel()
 	numbers, err := s.script.Run(ctx, l.client, []string{l.name + ":" + key}, args...).Int64Slice()
 	if err != nil {
@@ -158,7 +159,7 @@ func (l *Link) hear(message string) {
 }
 
 func (l *Link) attempt(ctx context.Context, call func(context.Context) error) {
-	limited, cancel := context.WithTimeout(ctx, probeEvery)
+	limited, cancel := context.WithTimeout(ctx, max(probeEvery, l.patience))
 	defer cancel()
 	if err := call(limited); ctx.Err() == nil {
 		l.note(ctx, err)

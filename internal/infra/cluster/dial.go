@@ -96,3 +96,9 @@ func (l *Link) rehearse(ctx context.Context) error {
 	}
 	return nil
 }
+
+// Evicts reports whether Redis has a bound on its memory and drops keys to stay within it, or will not say.
+func (l *Link) Evicts(ctx context.Context) bool {
+	memory := l.client.Info(ctx, "memory").Val()
+	return !strings.Contains(memory, "\nmaxmemory:0\r") && !strings.Contains(memory, "maxmemory_policy:noeviction")
+}
