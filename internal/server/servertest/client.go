@@ -1,6 +1,7 @@
 package servertest
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
 	"fmt"
@@ -118,8 +119,20 @@ func (c *Client) Try(method, path string, body any) (*Response, error) {
 		return nil, err
 	}
 	defer response.Body.Close()
-	content, err = io.ReadAll(response.Body)
+	content, err = readBody(response)
 	return &Response{Status: response.StatusCode, Header: response.Header, Body: string(content), t: c.t, request: method + " " + path}, err
+}
+
+// readBody reads the revocation feed, which has no end, as far as its first sign of life.
+func readBody(response *http.Response) (content []byte, err error) {
+	if response.Header.Get("Content-Type") != "text/event-stream" {
+		return io.ReadAll(response.Body)
+	}
+	lines := bufio.NewScanner(response.Body)
+	for lines.Scan() && lines.Text() != "event: synced" {
+		content = append(append(content, lines.Bytes()...), '\n')
+	}
+	return content, lines.Err()
 }
 
 func encode(body any) (content []byte, contentType string, err error) {
