@@ -89,6 +89,9 @@ func restore(cmd *cobra.Command, path string, r server.RestoreRequest) error {
 	if done.Rewrapped {
 		words = append(words, "The backup had another master key. The database now opens with this installation's.")
 	}
+	if done.UnusedKey != "" {
+		words = append(words, done.UnusedKey+".")
+	}
 	return reportAftermath(cmd, result, done.Aftermath, r.KeepSessions, words)
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/infra/archive"
@@ -40,6 +41,8 @@ type Restored struct {
 	// backup had another master key than the installation, whose key has taken over.
 	KeyFile   string
 	Rewrapped bool
+	// UnusedKey says which of the settings' ways to a master key the database does not go by, if any.
+	UnusedKey string
 }
 
 // Restore makes a backup the installation's database: its SQLite file, or its PostgreSQL database
@@ -77,6 +80,7 @@ func Restore(ctx context.Context, cfg *config.Config, opts Options, r RestoreReq
 		return done, fmt.Errorf("%s cannot be restored, and nothing was changed: %w", r.Name, err)
 	}
 	done.MadeAt, done.Rewrapped = m.MadeAt, core.masterTookOver
+	done.UnusedKey = strings.ReplaceAll(core.UnusedKeySettings(cfg), s.dir, filepath.Clean(cfg.DataDir))
 	if done.Aftermath, err = core.FinishRestore(ctx, m.MadeAt, r.KeepSessions); err != nil {
 		return done, errors.Join(fmt.Errorf("nothing was restored: %w", err), core.Close(ctx))
 	}
@@ -116,14 +120,23 @@ func unpack(ctx context.Context, s *stage, r RestoreRequest) (m archive.Manifest
 
 // openCopy opens a staged database under the installation's master key, whichever of the keys at
 // hand it came with. ownKey is the one that was in the backup, if any. It becomes the master key
-// only where there is none, so a restore never has to replace a key.
+// only where there is none and no Vault, so a restore never has to replace a key.
 func openCopy(ctx context.Context, cfg *config.Config, opts Options, s *stage, ownKey string) (*Core, error) {
 	fileKey, err := generatedKey(cfg.DataDir)
 	if err != nil {
 		return nil, err
 	}
-	core, err := s.open(ctx, *cfg, opts, cmp.Or(fileKey, ownKey), cmp.Or(ownKey, cfg.MasterKeyPrevious, fileKey))
+	previous, toVault := cmp.Or(ownKey, cfg.MasterKeyPrevious, fileKey), BeginsInVault(cfg)
+	if fileKey = cmp.Or(fileKey, ownKey); toVault {
+		fileKey = previous
+	}
+	core, err := s.open(ctx, *cfg, opts, fileKey, previous)
 	switch {
+	case err == nil && toVault && !core.InVault:
+		if err := core.MoveToVault(ctx); err != nil {
+			return nil, errors.Join(err, core.Close(ctx))
+		}
+		core.masterTookOver = true
 	case errors.Is(err, keys.ErrNoMaster):
 		return nil, fmt.Errorf("it is useless without its master key; put that in %s, or set MASTER_KEY", filepath.Join(cfg.DataDir, masterKeyFile))
 	case errors.Is(err, keys.ErrWrongMaster):

@@ -51,7 +51,7 @@ func (f *flow) take(conn *connection.Connection, who upstream.Identity, now time
 	if conn.ReadsGroups() && len(who.Groups) == 0 && who.Claims.First("_claim_names.groups", "http://schemas.microsoft.com/claims/groups.link") != "" {
 		return upstream.Fail(upstream.Misconfigured, "The person is in more groups than the provider sends. Have it send only those that are assigned to the application.")
 	}
-	p := &person{Issuer: who.Issuer, Subject: who.Subject, Roles: conn.Grants(who), Session: who.Session, At: f.authenticatedAt(who.AuthenticatedAt, now)}
+	p := &person{Issuer: who.Issuer, Subject: who.Subject, Roles: conn.Grants(who), Session: who.Session, At: f.authenticatedAt(conn, who.AuthenticatedAt, now)}
 	// One person's value of this claim may be another's value of the one that was read before.
 	if claim := conn.SubjectClaim; claim != "" && claim != "sub" {
 		p.Issuer += fmt.Sprintf(" %.8x", sha256.Sum256([]byte(claim)))
@@ -73,8 +73,9 @@ func (f *flow) take(conn *connection.Connection, who upstream.Identity, now time
 
 // authenticatedAt puts the provider's word in terms of our clock. One that was asked for a new
 // sign-in has made it, unless it names an earlier time than two clocks can explain.
-func (f *flow) authenticatedAt(said, now time.Time) time.Time {
-	obeyed := !f.FreshSince.IsZero() && (said.IsZero() || said.After(f.FreshSince.Add(-time.Minute)))
+func (f *flow) authenticatedAt(conn *connection.Connection, said, now time.Time) time.Time {
+	// OpenID Connect wants a time in answer to max_age, so without one the browser has taken that out.
+	obeyed := !f.FreshSince.IsZero() && (said.IsZero() && conn.Type != connection.OIDC || said.After(f.FreshSince.Add(-time.Minute)))
 	if obeyed || said.After(now) {
 		return now
 	}

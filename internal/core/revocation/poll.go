@@ -13,6 +13,9 @@ import (
 // topic has no news but that the log has grown.
 const topic cluster.Topic = "revoked"
 
+// page is how many entries one query reads.
+const page = 5000
+
 // Join has the list tell other nodes when it has appended, and hear when they have. Call it before the list is used.
 func (l *List) Join(peers *cluster.Link) {
 	l.peers = peers
@@ -31,24 +34,19 @@ func (l *List) nudge() {
 
 // Poll reads what was appended since the last Poll. Calls must not overlap.
 func (l *List) Poll(ctx context.Context) error {
-	began, rewound := time.Now(), false
-	var entries []Logged
-	err := l.db.Pulse(ctx, func(ctx context.Context, r db.Reader) (err error) {
-		if entries, err = readFrom(ctx, r, l.last.Seq); err != nil {
-			return err
-		}
-		if rewound = l.missesLast(entries); rewound {
-			entries, err = readFrom(ctx, r, 0)
-		} else if len(entries) > 0 && entries[0].Seq == l.last.Seq {
-			entries = entries[1:]
-		}
-		return err
-	})
-	if err != nil {
-		return err
+	began := time.Now()
+	entries, err := l.readFrom(ctx, l.last.Seq)
+	rewound := err == nil && l.missesLast(entries)
+	if rewound {
+		entries, err = l.readFrom(ctx, 0)
+	} else if len(entries) > 0 && entries[0].Seq == l.last.Seq {
+		entries = entries[1:]
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if l.outage.note(err != nil, l.now()); err != nil {
+		return err
+	}
 	if rewound {
 		l.last, l.round = Logged{}, l.round+1
 		clear(l.ordered)
@@ -77,9 +75,54 @@ func (l *List) missesLast(from []Logged) bool {
 	})
 }
 
-func readFrom(ctx context.Context, r db.Reader, seq int64) ([]Logged, error) {
-	return db.All(ctx, r, func(row db.Row) (e Logged, err error) {
-		err = row.Scan(&e.Seq, &e.TenantID, &e.Kind, &e.ID, &e.MinVersion, &e.Until)
-		return e, err
-	}, `SELECT seq, tenant_id, kind, subject, min_version, expires_at FROM revocations WHERE seq >= $1 ORDER BY seq`, seq)
+// readFrom reads in pages, so that no length of the log outlasts the time for one query.
+func (l *List) readFrom(ctx context.Context, seq int64) (all []Logged, err error) {
+	for more := true; more && err == nil; {
+		err = l.db.Pulse(ctx, func(ctx context.Context, r db.Reader) error {
+			entries, err := db.All(ctx, r, func(row db.Row) (e Logged, err error) {
+				err = row.Scan(&e.Seq, &e.TenantID, &e.Kind, &e.ID, &e.MinVersion, &e.Until)
+				seq = e.Seq + 1
+				return e, err
+			}, `SELECT seq, tenant_id, kind, subject, min_version, expires_at FROM revocations WHERE seq >= $1 ORDER BY seq LIMIT $2`, seq, page)
+			all, more = append(all, entries...), len(entries) == page
+			return err
+		})
+	}
+	return all, err
+}
+
+// outage is the last time that the log could not be read.
+type outage struct {
+	began, ended time.Time
+	lasting      bool
+	// lastRead is where the next one will be taken to have begun.
+	lastRead time.Time
+}
+
+func (o *outage) note(failed bool, now time.Time) {
+	switch {
+	// Failures close together, as in a failover, are one.
+	case failed && !o.lasting && o.lastRead.Sub(o.ended) > 2*Promise:
+		o.began = o.lastRead
+	case !failed && o.lasting:
+		o.ended = now
+	}
+	if o.lasting = failed; !failed {
+		o.lastRead = now
+	}
+}
+
+// Served returns how long it has been since then, less the last outage of the database. A time
+// allowed for a retry must not run out while nobody can make one.
+func (l *List) Served(since time.Time) time.Duration {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	o, now := l.outage, l.now()
+	if o.lasting {
+		o.ended = now
+	}
+	if !o.ended.After(since) {
+		return now.Sub(since)
+	}
+	return max(0, o.began.Sub(since)) + now.Sub(o.ended)
 }

@@ -25,8 +25,8 @@ const (
 	Promise = time.Second
 	// trustFor is how long a node believes a view that it cannot confirm.
 	trustFor = 30 * time.Second
-	// margin keeps an entry past its tokens for nodes whose clocks are behind.
-	margin = 5 * time.Minute
+	// Margin keeps an entry past its tokens for nodes whose clocks are behind.
+	Margin = 5 * time.Minute
 )
 
 // ErrStale reports that the log has been out of reach for too long to vouch for
@@ -65,7 +65,7 @@ type Entry struct {
 	Until time.Time
 }
 
-func (e Entry) spent(now time.Time) bool { return now.Sub(e.Until) > margin }
+func (e Entry) spent(now time.Time) bool { return now.Sub(e.Until) > Margin }
 
 // List is one node's view of the log.
 type List struct {
@@ -81,7 +81,8 @@ type List struct {
 	confirmed time.Time
 
 	// round counts the times that the log has been read from its beginning.
-	round int
+	round  int
+	outage outage
 
 	peers *cluster.Link
 	grown chan struct{}
@@ -177,7 +178,7 @@ func (l *List) Append(ctx context.Context, tx *db.Tx, entries []Entry) {
 
 // Sweep deletes the entries whose tokens have all expired.
 func (l *List) Sweep(ctx context.Context) error {
-	return l.db.Sweep(ctx, "revocations", "seq", `expires_at < $1`, l.now().Add(-margin))
+	return l.db.Sweep(ctx, "revocations", "seq", `expires_at < $1`, l.now().Add(-Margin))
 }
 
 func (l *List) apply(entries []Entry) {

@@ -31,7 +31,14 @@ type activity struct {
 type activityKey struct{ tenantID, sessionID string }
 
 // use is a session's latest. written is zero until one has been.
-type use struct{ at, written time.Time }
+type use struct {
+	at, written time.Time
+	// missed counts the writes that changed nothing, as for a row that was locked.
+	missed int
+}
+
+// maxMissed gives up on a row that is gone, or has a later time.
+const maxMissed = 2
 
 func (a *activity) touch(t *tenant.Tenant, sessionID string, now time.Time) {
 	a.mu.Lock()
@@ -41,7 +48,8 @@ func (a *activity) touch(t *tenant.Tenant, sessionID string, now time.Time) {
 	}
 	key := activityKey{t.ID, sessionID}
 	known := a.uses[key]
-	a.uses[key] = use{latest(known.at, now), known.written}
+	known.at = latest(known.at, now)
+	a.uses[key] = known
 }
 
 func (a *activity) latest(t *tenant.Tenant, sess *session) time.Time {
@@ -63,11 +71,12 @@ func (s *Service) flush(ctx context.Context, all bool) error {
 	defer a.flushing.Unlock()
 	pending := a.unwritten(all, s.now())
 	for batch := range slices.Chunk(slices.Collect(maps.Keys(pending)), 200) {
-		err := s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+		changed := map[activityKey]int64{}
+		err := s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) (err error) {
 			for _, key := range batch {
 				// Waiting for one session while holding others could deadlock with
 				// the end of all of a user's sessions.
-				err := tx.Exec(ctx, `
+				changed[key], err = tx.Change(ctx, `
 					UPDATE sessions SET last_active = $3
 					WHERE id = (SELECT id FROM sessions WHERE tenant_id = $1 AND id = $2 AND last_active < $3`+tx.SkipLocked()+`)`,
 					key.tenantID, key.sessionID, pending[key])
@@ -82,7 +91,11 @@ func (s *Service) flush(ctx context.Context, all bool) error {
 		}
 		a.mu.Lock()
 		for _, key := range batch {
-			a.uses[key] = use{a.uses[key].at, pending[key]}
+			u := a.uses[key]
+			if u.missed++; changed[key] > 0 || u.missed > maxMissed {
+				u.written, u.missed = pending[key], 0
+			}
+			a.uses[key] = u
 		}
 		a.mu.Unlock()
 	}

@@ -169,6 +169,11 @@ func (s *Service) loadIf(ctx context.Context, r db.Reader, t *tenant.Tenant, id 
 	return sess, u, err
 }
 
+// MinVersion returns a number that rises whenever a session's access tokens are stopped.
+func (s *Service) MinVersion(t *tenant.Tenant, sessionID string) int64 {
+	return s.revocations.MinVersion(subject(t, sessionID))
+}
+
 func subject(t *tenant.Tenant, sessionID string) revocation.Subject {
 	return revocation.Subject{TenantID: t.ID, Kind: revocation.Session, ID: sessionID}
 }

@@ -52,7 +52,7 @@ func (s *Service) exchangeForClient(ctx context.Context, tx *db.Tx, c caller.Cal
 		return Pass{}, err
 	}
 	grace := t.Policy.OAuth.ReuseGrace
-	if retry := token.Generation == f.generation-1 && grace > 0 && now.Sub(f.issuedAt) <= grace; retry {
+	if retry := token.Generation == f.generation-1 && grace > 0 && s.revocations.Served(f.issuedAt) <= grace; retry {
 		event.Reason = "retry"
 	} else if token.Generation < f.generation {
 		_, err := s.EndFamily(ctx, tx, t, f.id)

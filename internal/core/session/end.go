@@ -59,7 +59,11 @@ func (s *Service) logout(ctx context.Context, c caller.Caller, claim Claim, mean
 	case err != nil && refusal.From(err) == nil:
 		return Ended{}, err
 	case meant == "" && claim.AccessToken == "" && claim.Cookie != "":
-		if sess, err := findByCookie(ctx, s.db, c.Tenant, claim.Cookie); err == nil && sess.servesOffline(s.now()) {
+		sess, err := findByCookie(ctx, s.db, c.Tenant, claim.Cookie)
+		if err != nil && refusal.From(err) == nil {
+			return Ended{}, err
+		}
+		if err == nil && sess.servesOffline(s.now()) {
 			named, ended.Cookie = append(named, Identity{sess.userID, sess.id}), true
 		}
 	}

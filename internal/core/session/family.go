@@ -106,12 +106,12 @@ func (f *family) rotate(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *
 }
 
 // forgives reports whether a spent token is its holder's retry, from a second tab
-// or after a lost answer, and not a copy in other hands.
-func (f *family) forgives(t *tenant.Tenant, token refreshClaims, by proof, now time.Time) bool {
+// or after a lost answer, and not a copy in other hands. since is the time from its spending.
+func (f *family) forgives(t *tenant.Tenant, token refreshClaims, by proof, since time.Duration) bool {
 	if token.Generation != f.generation-1 {
 		return false
 	}
-	since, grace := now.Sub(f.issuedAt), t.Policy.Session.ReuseGrace
+	grace := t.Policy.Session.ReuseGrace
 	return matches(by.key, f.rotatedBy.key) ||
 		matches(by.device, f.rotatedBy.device) && since <= deviceProofLifetime ||
 		grace > 0 && since <= grace

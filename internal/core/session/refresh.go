@@ -87,7 +87,7 @@ func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshCl
 		}
 		event := audit.Event{Type: audit.TokenRefreshed, UserID: u.ID, SessionID: sess.id}
 		if token.Generation < f.generation {
-			if replayed = !f.forgives(t, token, by, now); replayed {
+			if replayed = !f.forgives(t, token, by, s.revocations.Served(f.issuedAt)); replayed {
 				return s.endReplayed(ctx, tx, c, u, sess)
 			}
 			event.Reason = "retry"

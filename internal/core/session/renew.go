@@ -1,12 +1,14 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
+	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/revocation"
-	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
@@ -14,15 +16,16 @@ import (
 // browser has, if that is the same user's, came by the same connection or by none, and serves
 // clients. Without it, one application's request for a fresh sign-in would sign the person out of
 // all others, and an idle session's offline access would be out of a later logout's reach.
-func (s *Service) carryOn(ctx context.Context, tx *db.Tx, t *tenant.Tenant, fresh *session, cookie string) error {
+func (s *Service) carryOn(ctx context.Context, tx *db.Tx, c caller.Caller, fresh *session, cookie string) error {
+	t := c.Tenant
 	if cookie == "" {
 		return nil
 	}
 	var id string
 	err := tx.Get(ctx, `
-		SELECT id FROM sessions WHERE tenant_id = $1 AND cookie_hash = $2 AND user_id = $3 AND scope = $4 AND connection = $5
+		SELECT id FROM sessions WHERE tenant_id = $1 AND cookie_hash = $2 AND user_id = $3
 		AND EXISTS (SELECT 1 FROM token_families WHERE session_id = sessions.id AND client_id <> '')`,
-		t.ID, cookieHash(t, cookie), fresh.userID, fresh.scope, fresh.upstream.Connection).Scan(&id)
+		t.ID, cookieHash(t, cookie), fresh.userID).Scan(&id)
 	if err == nil {
 		err = tx.LockRow(ctx, "sessions", t.ID, id)
 	}
@@ -35,6 +38,11 @@ func (s *Service) carryOn(ctx context.Context, tx *db.Tx, t *tenant.Tenant, fres
 	}
 	if err != nil {
 		return err
+	}
+	if old.scope != fresh.scope || old.upstream.Connection != fresh.upstream.Connection {
+		// Its cookie is about to be replaced, after which no logout in this browser would reach it.
+		_, err := s.endOne(ctx, tx, t, old.userID, id)
+		return cmp.Or(err, s.audit.Record(ctx, tx, c, audit.Event{Type: audit.LoggedOut, UserID: old.userID, SessionID: id}))
 	}
 	if !s.alive(t, old, fresh.createdAt) {
 		if !old.servesOffline(fresh.createdAt) {

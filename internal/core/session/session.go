@@ -94,7 +94,7 @@ func (s *Service) Begin(ctx context.Context, tx *db.Tx, c caller.Caller, u *user
 		createdAt: now, lastActive: now, endsAt: now.Add(t.Policy.Session.MaxLifetime),
 	}
 	if o.Cookie {
-		if err := s.carryOn(ctx, tx, t, sess, over); err != nil {
+		if err := s.carryOn(ctx, tx, c, sess, over); err != nil {
 			return Grant{}, err
 		}
 	}

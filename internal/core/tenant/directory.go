@@ -25,6 +25,8 @@ const (
 	maxCached = 2000
 	// cacheFor is how long a copy is used, and so how long the news of a change must be kept.
 	cacheFor = time.Hour
+	// usableFor lets a copy that has just run out serve through an outage of the database.
+	usableFor = cacheFor + time.Minute
 )
 
 // ErrNotFound reports that there is no such tenant.
@@ -161,7 +163,7 @@ func (d *Directory) current(t *Tenant) bool {
 
 // unchanged reports that no change has been announced, for as long as the news of one would have been kept.
 func (d *Directory) unchanged(t *Tenant) bool {
-	return t.version >= d.changes.MinVersion(t.subject()) && d.now().Sub(t.readAt) < cacheFor+time.Minute
+	return t.version >= d.changes.MinVersion(t.subject()) && d.now().Sub(t.readAt) < usableFor
 }
 
 func (t *Tenant) subject() revocation.Subject {

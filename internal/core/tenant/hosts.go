@@ -46,15 +46,15 @@ func (d *Directory) ByHost(ctx context.Context, header string) (*Tenant, error) 
 }
 
 func (d *Directory) knownHosts(ctx context.Context) (*hostSet, error) {
-	current := func(set *hostSet) bool {
-		return set != nil && int64(len(set.names)) >= d.changes.MinVersion(hostsSubject()) && d.now().Sub(set.readAt) < cacheFor
+	current := func(set *hostSet, within time.Duration) bool {
+		return set != nil && int64(len(set.names)) >= d.changes.MinVersion(hostsSubject()) && d.now().Sub(set.readAt) < within
 	}
-	if set := d.hosts.set.Load(); current(set) {
+	if set := d.hosts.set.Load(); current(set, cacheFor) {
 		return set, nil
 	}
 	d.hosts.reading.Lock()
 	defer d.hosts.reading.Unlock()
-	if set := d.hosts.set.Load(); current(set) {
+	if set := d.hosts.set.Load(); current(set, cacheFor) {
 		return set, nil
 	}
 	set := &hostSet{names: map[string]bool{}, readAt: d.now()}
@@ -66,6 +66,8 @@ func (d *Directory) knownHosts(ctx context.Context) (*hostSet, error) {
 	}, `SELECT host FROM tenant_hosts`)
 	if err == nil {
 		d.hosts.set.Store(set)
+	} else if last := d.hosts.set.Load(); current(last, usableFor) {
+		return last, nil
 	}
 	return set, err
 }

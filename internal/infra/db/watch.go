@@ -32,8 +32,9 @@ type watch struct {
 	own *sql.DB
 	// spell ends when an outage is declared, and is replaced when that is over.
 	spell atomic.Pointer[spell]
-	// misses is Pulse's alone.
+	// These are Pulse's alone.
 	misses int
+	begun  bool
 }
 
 type spell struct {
@@ -93,9 +94,9 @@ func (d *DB) Pulse(ctx context.Context, read func(context.Context, Reader) error
 	}
 	limited, cancel := context.WithTimeout(ctx, pulseWithin)
 	defer cancel()
-	if w.misses > missesAllowed {
-		// Nothing is gained by haste now, and a link that is slow must be able to come back.
-		limited = ctx
+	if w.misses > missesAllowed || !w.begun {
+		// Nothing is gained by haste now, and a link that is slow must be able to connect.
+		limited, w.begun = ctx, true
 	}
 	err := read(limited, queries{conn: w.own, reads: d.reads})
 	switch {

@@ -47,10 +47,7 @@ func (c *Counter) Left(rate config.Rate, key string) (left int, wait time.Durati
 	if rate.Max == 0 {
 		return math.MaxInt, 0
 	}
-	id := c.hash(key)
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	now, w := c.now().UnixNano(), c.windows[id]
+	now, w := c.now().UnixNano(), c.window(c.hash(key))
 	switch {
 	case w.ends <= now:
 		return rate.Max, 0

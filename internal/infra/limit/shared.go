@@ -72,6 +72,10 @@ func (c *Counter) stepTogether(id uint64, now time.Time, span time.Duration, mos
 	if !c.peers.Up() {
 		return w, false, false
 	}
+	// What is allowed once stays spent on this node, whatever Redis has forgotten.
+	if known := c.window(id); most == 1 && known.ends > now.UnixNano() {
+		return known, false, true
+	}
 	answer, err := c.peers.Eval(stepping, fmt.Sprintf("%s:%x", c.name, id), now.UnixMilli(), span.Milliseconds(), most, by)
 	if err != nil || len(answer) != 3 {
 		return w, false, false
@@ -83,6 +87,12 @@ func (c *Counter) stepTogether(id uint64, now time.Time, span time.Duration, mos
 		c.peers.Tell(c.topic, fmt.Sprint(id, w.count, w.ends))
 	}
 	return w, done, true
+}
+
+func (c *Counter) window(id uint64) window {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.windows[id]
 }
 
 // learn keeps what Redis has said. With onlyUp, a higher count in an open window stands.

@@ -65,3 +65,13 @@ func TestNodeGoesOnFromTheLastCountThatItSaw(t *testing.T) {
 		t.Errorf("the third had to wait %s, and the fourth %s", third, fourth)
 	}
 }
+
+func TestWhatIsAllowedOnceStaysSpentWhenRedisIsEmptied(t *testing.T) {
+	redis := testenv.StartRedis(t)
+	c, once := setOn(t, redis, testenv.NewClock()).Counter("test"), config.Rate{Max: 1, Window: time.Hour}
+	first := c.Spend(once, "proof")
+	redis.Do("FLUSHALL")
+	if second := c.Spend(once, "proof"); first != 0 || second == 0 {
+		t.Errorf("the first had to wait %s, and the second %s", first, second)
+	}
+}

@@ -44,11 +44,14 @@ func TestTokensAreCheckedThroughAnOutageAndTheNodeRecovers(t *testing.T) {
 	acme := s.AddTenant("acme")
 	acme.AddUser(ann)
 	app := acme.AddClient(client.Change{IDTokenAlgorithm: new("ES256")})
+	app.With("Host", "node.internal").Get("/.well-known/jwks.json").Want(200)
 	app.Post("/oauth/introspect", servertest.Form("token", "x")).Want(200)
-	// The node's copy of the tenant is to run out during the outage.
+	// The node's copies of the tenant and of the host names are to run out during the outage.
 	s.Clock.Advance(59*time.Minute + 50*time.Second)
 	live, ended := acme.SignIn(ann), acme.SignIn(ann)
 	live.Me().Want(200)
+	byName := live.With("Host", "node.internal")
+	byName.Me().Want(200)
 	ended.Post("/api/v1/auth/logout", nil).Want(200)
 
 	wire.Lose()
@@ -60,7 +63,7 @@ func TestTokensAreCheckedThroughAnOutageAndTheNodeRecovers(t *testing.T) {
 	_, after := s.DB.Calls()
 	servertest.Equal(t, "transactions that waited for it", after-writes, 0)
 	live.Me().Want(200)
-	live.Get("/forward-auth").Want(200)
+	byName.Get("/forward-auth").Want(200)
 	ended.Me().Want(401)
 	app.Post("/oauth/introspect", servertest.Form("token", live.Access)).Want(200).WantField("active", "true")
 	s.Client().Get("/readyz").Want(503)
@@ -69,6 +72,43 @@ func TestTokensAreCheckedThroughAnOutageAndTheNodeRecovers(t *testing.T) {
 	wire.Mend()
 	testenv.Eventually(t, "the node is ready", func() bool { return s.Client().Get("/readyz").Status == 200 })
 	live.Exchange(live.Refresh).Want(200)
+}
+
+func TestOutageUsesUpNoTimeForARetryAndBringsBackNoRole(t *testing.T) {
+	t.Parallel()
+	var wire *testenv.Wire
+	s := through(t, func(addr string) string { wire = testenv.NewWire(t, addr); return wire.Addr })
+	s.ExpectErrors = true
+	s.AddUser(ann, user.RoleAdmin)
+	demoted := s.SignIn(ann)
+	demoted.Me().Want(200)
+	s.SignInAsAdmin().Do("PATCH", "/api/v1/admin/users/"+demoted.UserID, JSON{"roles": []string{}}).Want(200)
+	renewed := s.Client().Bearing(demoted.Exchange(demoted.Refresh).Want(200).Field("accessToken"))
+	app := s.AddClient(client.Change{SkipConsent: new(true), IDTokenAlgorithm: new("ES256")})
+	spent := app.Tokens(s.Browser(ann)).Field("refresh_token")
+	lost := app.Refresh(spent).Want(200)
+
+	wire.Lose()
+	testenv.Eventually(t, "the node has noticed", func() bool { return !s.DB.Up() })
+	renewed.Me().Want(503)
+	s.Clock.Advance(time.Minute)
+	wire.Mend()
+	testenv.Eventually(t, "the node has recovered", func() bool { return strings.Contains(s.Log(), `recovered","task":"reading revocations`) })
+	s.Clock.Advance(10 * time.Second)
+	app.Refresh(spent).Want(200).WantField("refresh_token", lost.Field("refresh_token"))
+	s.Clock.Advance(time.Second)
+	app.Refresh(spent).WantError(400, "invalid_grant")
+}
+
+func TestLongLogIsReadToItsEndAtTheStart(t *testing.T) {
+	t.Parallel()
+	s := servertest.Start(t, testenv.PostgreSQL, nil)
+	s.AddUser(ann, user.RoleAdmin)
+	exec(t, s, `INSERT INTO revocations (tenant_id, kind, subject, min_version, expires_at) SELECT id, 'session', n, 1, 9e12 FROM tenants, generate_series(1, 12000) n`)
+	session := s.SignIn(ann)
+	session.Post("/api/v1/auth/logout", nil).Want(200)
+	s.Restart(nil)
+	session.Me().Want(401)
 }
 
 func TestNodeMovesToTheNextHostAndStaysThere(t *testing.T) {

@@ -93,7 +93,7 @@ func TestSiteCookieOpensOnlyItsSiteAndFollowsTheSession(t *testing.T) {
 		browser.Post("/logout", form()).Want(303)
 		site.Get("/forward-auth").Want(401)
 
-		site = site.With("Cookie", siteCookie(s, s.Browser(ann), wiki))
+		site = site.With("Cookie", siteCookie(s, s.Browser(ann)))
 		site.Get("/forward-auth").Want(200)
 		s.Clock.Advance(30 * time.Minute)
 		site.Get("/forward-auth").Want(401)

@@ -10,7 +10,6 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/client"
 	"github.com/doorward-auth/doorward/internal/infra/upstream/oauth/oauthtest"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
-	"github.com/doorward-auth/doorward/internal/testenv"
 )
 
 func ownApp(s *Server) servertest.OAuthClient {
@@ -33,6 +32,12 @@ func TestClientThatWantsANewSignInGetsOneAtTheProviderToo(t *testing.T) {
 		v.comeBack(mock)
 		servertest.Equal(t, "auth_time", authTime(v), fmt.Sprint(s.Clock.Now().Unix()))
 
+		v = browse(t, s.Client(), app.AuthorizeURL("prompt", "login")).follow("Continue with")
+		s.Clock.Advance(time.Second)
+		v.at = strings.NewReplacer("prompt=", "x=", "max_age=", "y=").Replace(v.at)
+		v.comeBack(mock)
+		servertest.Equal(t, "with the wish taken out on the way", v.bringsBack("error"), "login_required")
+
 		// A provider that goes by its old session, for whatever reason, does not satisfy the client.
 		earlier := s.Clock.Now().Unix()
 		mock.SignsIn(person("ada-1", ada, true, "auth_time", earlier))
@@ -46,15 +51,14 @@ func TestClientThatWantsANewSignInGetsOneAtTheProviderToo(t *testing.T) {
 	})
 }
 
-func TestPasswordDoesNotFreeAGrantFromItsConnection(t *testing.T) {
+func TestSignInByPasswordEndsTheGrantsOfOneByAConnection(t *testing.T) {
 	federated(t, nil, trusted, func(t *testing.T, s *Server, mock *oauthtest.Provider) {
 		s.AddUser(ann)
 		app := ownApp(s)
 		mock.SignsIn(person("ann-1", ann, true))
 		v := viaCorp(t, s, mock)
 		tokens := app.Tokens(v.client)
-		v.open("/login?again=1").signIn(ann)
-		testenv.Must(t, s.Admin().Connections.Delete(t.Context(), "corp"))
+		v.client.Post("/api/v1/auth/login", servertest.JSON{"email": ann, "password": servertest.Password, "mode": "cookie"}).Want(200)
 		app.Refresh(tokens.Field("refresh_token")).WantError(400, "invalid_grant")
 	})
 }
