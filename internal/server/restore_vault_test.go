@@ -14,7 +14,6 @@ import (
 )
 
 func TestCopyEndsUpUnderTheKeyThatTheServerWillUse(t *testing.T) {
-	t.Parallel()
 	s := onSQLite(t, nil)
 	bare, withKey, keyFile := backUp(t, s, false), backUp(t, s, true), inData(s, "master.key")
 	key := strings.TrimSpace(string(readFile(t, keyFile)))

@@ -67,6 +67,9 @@ func Run(t *testing.T, settings Settings, test func(*testing.T, *Server)) {
 func Start(t testing.TB, database testenv.Database, settings Settings) *Server {
 	t.Helper()
 	s := New(t, database, settings)
+	if database == testenv.SQLite && settings["DATA_DIR"] == "" {
+		skipMigrating(t, s.Settings["DATA_DIR"])
+	}
 	s.Start()
 	return s
 }
