@@ -70,7 +70,9 @@ func (s *Server) countWork(m *metrics.Registry) {
 	for _, rare := range []audit.Type{audit.TokenReplayed, audit.LoginSucceeded} {
 		m.Add(0, "doorward_events_total", "type", string(rare), "reason", "")
 	}
-	s.queue.Observe(func(kind, outcome string) { m.Add(1, "doorward_jobs_total", "kind", kind, "outcome", outcome) })
+	s.queue.Observe(func(kind, outcome string, attempts int) {
+		m.Add(attempts, "doorward_jobs_total", "kind", kind, "outcome", outcome)
+	})
 }
 
 func (s *Server) gaugeHealth(m *metrics.Registry) {

@@ -39,6 +39,15 @@ func (c *answeringConn) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// SetReadDeadline forgets a timeout once the deadline is lifted. net/http ends its own read by a
+// deadline in the past, and an answer that a handler has given up on would pass for a slow request.
+func (c *answeringConn) SetReadDeadline(t time.Time) error {
+	if t.IsZero() {
+		c.timedOut.Store(false)
+	}
+	return c.TCPConn.SetReadDeadline(t)
+}
+
 func (c *answeringConn) Write(p []byte) (int, error) {
 	c.unanswered.Store(false)
 	return c.TCPConn.Write(p)

@@ -45,7 +45,8 @@ type Queue struct {
 	client   *river.Client[*sql.Tx]
 	workers  *river.Workers
 	db       *db.DB
-	observer func(kind, outcome string)
+	kinds    []string
+	observer func(kind, outcome string, attempts int)
 }
 
 // Migrate brings the queue's tables up to date. Call it within db.Alone.
@@ -92,6 +93,8 @@ func New(d *db.DB, log *slog.Logger, poll time.Duration) (*Queue, error) {
 // Handle names the function that runs jobs of one kind. An error has the job
 // tried again, unless it comes from GiveUp. Logging it is left to run.
 func Handle[A river.JobArgs](q *Queue, run func(context.Context, A, Attempt) error) {
+	var args A
+	q.kinds = append(q.kinds, args.Kind())
 	river.AddWorker(q.workers, river.WorkFunc(func(ctx context.Context, job *river.Job[A]) error {
 		attempt := Attempt{JobID: job.ID, Number: job.Attempt, Last: job.Attempt >= job.MaxAttempts}
 		err := run(ctx, job.Args, attempt)
@@ -158,6 +161,7 @@ func (q *Queue) Every(interval time.Duration, job river.JobArgs) {
 
 // Start runs jobs until ctx ends. The channel closes when the last has returned.
 func (q *Queue) Start(ctx context.Context) (stopped <-chan struct{}, err error) {
+	q.announce()
 	if err := q.client.Start(ctx); err != nil {
 		return nil, fmt.Errorf("starting the job queue: %w", err)
 	}

@@ -1,7 +1,7 @@
 // Package metrics keeps a node's figures, and writes them as Prometheus reads them.
 //
 // Labels take values that the program has written: never a tenant, a user, an address or a path
-// as it was sent. Should one slip in, there are still no more than maxSeries.
+// as it was sent. Should one slip in, its metric still has no more than maxSeries.
 package metrics
 
 import (
@@ -14,7 +14,7 @@ import (
 	vm "github.com/VictoriaMetrics/metrics"
 )
 
-const maxSeries = 4000
+const maxSeries = 3000
 
 // buckets reach from a token check to a sign-in that has queued, in seconds.
 var buckets = []float64{.001, .005, .025, .1, .2, .5, 1, 5, 20}
@@ -25,14 +25,15 @@ var declareTypes = sync.OnceFunc(func() { vm.ExposeMetadata(true) })
 type Registry struct {
 	set *vm.Set
 
-	mu    sync.RWMutex
-	known map[string]bool
+	mu sync.RWMutex
+	// known has the series of each metric.
+	known map[string]map[string]bool
 }
 
 // New returns an empty Registry.
 func New() *Registry {
 	declareTypes()
-	return &Registry{set: vm.NewSet(), known: map[string]bool{}}
+	return &Registry{set: vm.NewSet(), known: map[string]map[string]bool{}}
 }
 
 // Add raises a counter. labels are names and values in turn.
@@ -73,7 +74,7 @@ func (r *Registry) series(name string, labels []string) string {
 	for i := 0; i < len(labels); i += 2 {
 		pairs = append(pairs, labels[i]+"="+strconv.Quote(strings.Map(plain, labels[i+1])))
 	}
-	if full := name + "{" + strings.Join(pairs, ",") + "}"; r.admit(full) {
+	if full := name + "{" + strings.Join(pairs, ",") + "}"; r.admit(name, full) {
 		return full
 	}
 	return name + `{overflow="true"}`
@@ -87,17 +88,20 @@ func plain(c rune) rune {
 	return c
 }
 
-func (r *Registry) admit(series string) bool {
+func (r *Registry) admit(name, series string) bool {
 	r.mu.RLock()
-	known := r.known[series]
+	known := r.known[name][series]
 	r.mu.RUnlock()
 	if known {
 		return true
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if len(r.known) < maxSeries {
-		r.known[series] = true
+	if r.known[name] == nil {
+		r.known[name] = map[string]bool{}
 	}
-	return r.known[series]
+	if len(r.known[name]) < maxSeries {
+		r.known[name][series] = true
+	}
+	return r.known[name][series]
 }

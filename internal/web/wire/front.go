@@ -201,13 +201,15 @@ func (d *Door) serve(w http.ResponseWriter, r *http.Request, h Handler) {
 	if d.Public {
 		c.AllowAnyOrigin()
 	}
-	code, over := "ok", f.watch(c)
+	outcome := cutShort
+	if over := f.watch(c); over != nil {
+		defer func() { over(outcome) }()
+	}
 	if err := h(c); err != nil {
 		refused := c.Refusal(err)
-		code = refused.Code
 		d.Refuse(c, refused)
+		outcome = refused.Code
+		return
 	}
-	if over != nil {
-		over(code)
-	}
+	outcome = "ok"
 }

@@ -120,7 +120,7 @@ func parseFields(what, encoded string) (url.Values, error) {
 }
 
 func (c *Call) readBody() ([]byte, error) {
-	limited := http.MaxBytesReader(c.W, c.R.Body, MaxBody)
+	limited := http.MaxBytesReader(bare(c.W), c.R.Body, MaxBody)
 	body, err := io.ReadAll(io.LimitReader(limited, smallBody))
 	if err == nil && len(body) == smallBody {
 		select {

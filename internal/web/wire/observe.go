@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/infra/trace"
@@ -41,7 +42,8 @@ func (f *Front) greet(w http.ResponseWriter, r *http.Request) trace.IDs {
 	if given != "" && !slices.ContainsFunc(f.proxies, func(p netip.Prefix) bool { return p.Contains(parseAddress(r.RemoteAddr)) }) {
 		given = ""
 	}
-	ids := trace.Read(given, r.Header.Get("Traceparent"))
+	// Two of them are as good as none, and together they are malformed.
+	ids := trace.Read(given, strings.Join(r.Header.Values("Traceparent"), ","))
 	w.Header().Set("X-Request-Id", ids.Request)
 	if f.hsts != "" {
 		w.Header().Set("Strict-Transport-Security", f.hsts)
@@ -65,9 +67,12 @@ func (f *Front) watch(c *Call) (over func(outcome string)) {
 			// A client can make up any number of them.
 			a.Method = "other"
 		}
-		// A client that hung up got no 503.
-		if a.Status == http.StatusServiceUnavailable && c.Context().Err() != nil {
+		switch {
+		// A client that hung up is no fault of the server's.
+		case (outcome == cutShort || a.Status == http.StatusServiceUnavailable) && c.Context().Err() != nil:
 			a.Status = statusClientLeft
+		case outcome == cutShort:
+			a.Status = http.StatusInternalServerError
 		}
 		f.log.DebugContext(c.Context(), "request",
 			"tenant", c.Tenant().Slug, "method", a.Method, "route", a.Route, "status", a.Status, "outcome", outcome, "seconds", a.Took.Seconds(), "ip", c.Caller.IP)
@@ -77,8 +82,20 @@ func (f *Front) watch(c *Call) (over func(outcome string)) {
 	}
 }
 
-// statusClientLeft is the number that nginx logs. It is never sent.
-const statusClientLeft = 499
+const (
+	// statusClientLeft is the number that nginx logs. It is never sent.
+	statusClientLeft = 499
+	// cutShort is the outcome of a call whose handler panicked, as Abort does.
+	cutShort = "cut_short"
+)
+
+// bare returns the server's own writer, the only one that http.MaxBytesReader can tell to hang up.
+func bare(w http.ResponseWriter) http.ResponseWriter {
+	if watched, ok := w.(*statusWriter); ok {
+		return watched.ResponseWriter
+	}
+	return w
+}
 
 type statusWriter struct {
 	http.ResponseWriter
