@@ -27,8 +27,14 @@ func newVersion() *cobra.Command {
 	return cmd
 }
 
-// version is what the Go toolchain made of the repository's tag and commit.
+// release is set by the linker, for a build that may not have the repository at hand.
+var release string
+
+// version is release, or else what the Go toolchain made of the repository's tag and commit.
 func version() string {
+	if release != "" {
+		return release
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
 		return info.Main.Version
 	}
