@@ -1,23 +1,17 @@
 package deploy
 
 import (
-	"crypto/ed25519"
-	"crypto/rand"
-	"crypto/x509"
 	"encoding/json"
-	"encoding/pem"
 	"fmt"
 	"maps"
 	"net"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"runtime"
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/doorward-auth/doorward/internal/server/servertest"
 	"github.com/doorward-auth/doorward/internal/testenv"
@@ -180,11 +174,10 @@ func scrapeEverything(t *testing.T) (*servertest.Server, servertest.Figures) {
 	})
 	servertest.Equal(t, "doorward_redis_up", figures["doorward_redis_up"], 1)
 
-	expiry := time.Now().Add(time.Hour).Truncate(time.Second)
-	pair := writeCertificate(t, expiry)
+	pair, certificate := testenv.Certificate(t)
 	secure := servertest.Start(t, testenv.SQLite, servertest.Settings{"METRICS_ADDR": testenv.FreeAddr(t), "TLS_CERT_FILE": pair, "TLS_KEY_FILE": pair})
 	maps.Copy(figures, secure.Scrape())
-	servertest.Equal(t, "the certificate's expiry", figures["doorward_tls_certificate_expiry_timestamp_seconds"], float64(expiry.Unix()))
+	servertest.Equal(t, "the certificate's expiry", figures["doorward_tls_certificate_expiry_timestamp_seconds"], float64(certificate.NotAfter.Unix()))
 	return s, figures
 }
 
@@ -195,29 +188,7 @@ func startRedis(t *testing.T) string {
 	host, port, _ := net.SplitHostPort(addr)
 	command := decode[compose](t, "compose.yaml").Services["redis"].Command
 	command[1] = strings.Replace(command[1], "/run/secrets", secrets, 1)
-	redis := exec.CommandContext(t.Context(), testenv.Program(t, "redis-server", command[0]), append(command[1:], "--bind", host, "--port", port)...)
-	redis.Dir = secrets
-	testenv.Must(t, redis.Start())
-	t.Cleanup(func() { _ = redis.Wait() })
-	testenv.Eventually(t, "Redis listens", func() bool {
-		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", addr)
-		return err == nil && conn.Close() == nil
-	})
+	command[0] = testenv.Program(t, "redis-server", command[0])
+	testenv.Daemon(t, secrets, addr, append(command, "--bind", host, "--port", port)...)
 	return strings.Replace(strings.TrimSpace(read(t, secrets+"/redis_url")), "@redis", "@"+addr, 1)
-}
-
-// writeCertificate returns a file that has a certificate and its key.
-func writeCertificate(t *testing.T, expiry time.Time) string {
-	t.Helper()
-	public, private, err := ed25519.GenerateKey(rand.Reader)
-	testenv.Must(t, err)
-	template := &x509.Certificate{NotAfter: expiry, DNSNames: []string{"localhost"}}
-	certificate, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	testenv.Must(t, err)
-	key, err := x509.MarshalPKCS8PrivateKey(private)
-	testenv.Must(t, err)
-	file := filepath.Join(t.TempDir(), "pair.pem")
-	testenv.Must(t, os.WriteFile(file, slices.Concat(
-		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})), 0o600))
-	return file
 }
