@@ -1,0 +1,60 @@
+package crowd
+
+import (
+	"context"
+	"math/rand/v2"
+	"net/http"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/doorward-auth/doorward/drill/judge"
+)
+
+const (
+	// logoutEvery is an average, so that logouts fall on every phase of a node's polling.
+	logoutEvery = 25 * time.Millisecond
+	// spreadAtMost is recorded for a logout that the other node never learns of.
+	spreadAtMost = 5 * time.Second
+)
+
+// Spread returns, for that many logouts on one node, the time from sending each until the other
+// node has refused its token.
+func (c *Crowd) Spread(ctx context.Context, logouts int) ([]time.Duration, error) {
+	sessions, took := make([]tokens, logouts), make([]time.Duration, logouts)
+	err := each(logouts, func(i int) (err error) {
+		sessions[i], err = c.insist(ctx, c.front, signIn(c.emails[i%len(c.emails)], c.Password))
+		return err
+	})
+	// One direction at a time: a node that takes a logout reads the log at once, and so would learn of the other's early.
+	for from := 0; from < len(c.nodes) && err == nil; from++ {
+		var group errgroup.Group
+		for i := from; i < logouts && pause(ctx, rand.N(2*logoutEvery)); i += len(c.nodes) {
+			group.Go(func() (err error) {
+				took[i], err = c.spread(ctx, sessions[i], c.nodes[from], c.nodes[1-from])
+				return err
+			})
+		}
+		if err = group.Wait(); err == nil {
+			err = ctx.Err()
+		}
+	}
+	return took, err
+}
+
+func (c *Crowd) spread(ctx context.Context, t tokens, from, to string) (time.Duration, error) {
+	if err := c.attempt(ctx, to, check(t)).failure(judge.Check); err != nil {
+		return 0, err
+	}
+	sent := time.Now()
+	if _, err := c.insist(ctx, from, logout(t)); err != nil {
+		return 0, err
+	}
+	for c.attempt(ctx, to, check(t)).status != http.StatusUnauthorized && time.Since(sent) < spreadAtMost {
+		// Asking less often as time passes adds at most a tenth to the result, and keeps the asking from being the load.
+		if !pause(ctx, time.Since(sent)/10) {
+			return 0, ctx.Err()
+		}
+	}
+	return time.Since(sent), nil
+}
