@@ -33,6 +33,9 @@ func drills() []drill {
 
 func (s *stage) killNodes(ctx context.Context) error {
 	for _, n := range s.rig.Nodes {
+		if err := s.load.AwaitLogout(ctx); err != nil {
+			return err
+		}
 		n.Kill()
 		sleep(ctx, s.outage)
 		if err := n.Start(ctx); err != nil {
@@ -57,6 +60,9 @@ func (s *stage) restartNodes(ctx context.Context) error {
 }
 
 func (s *stage) killRedis(ctx context.Context) error {
+	if err := s.load.AwaitLogout(ctx); err != nil {
+		return err
+	}
 	return s.withoutRedis(ctx, func() error {
 		sleep(ctx, s.outage)
 		return nil
@@ -89,6 +95,9 @@ func (s *stage) failOver(ctx context.Context, fail func()) error {
 			return err
 		}
 		sleep(ctx, s.outage)
+	}
+	if err := s.load.AwaitLogout(ctx); err != nil {
+		return err
 	}
 	fail()
 	failed := time.Now()

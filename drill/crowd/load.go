@@ -26,11 +26,13 @@ type Load struct {
 
 	mu      sync.Mutex
 	revoked []revoked
+	// loggedOut hands the news of a logout to whoever is waiting for one just then.
+	loggedOut chan struct{}
 }
 
 // Start signs everyone in and sets them to work until Finish, or until ctx ends.
 func (c *Crowd) Start(ctx context.Context) (*Load, error) {
-	l := &Load{crowd: c}
+	l := &Load{crowd: c, loggedOut: make(chan struct{})}
 	for i, email := range c.emails {
 		l.people = append(l.people, &person{load: l, email: email, stays: i%2 == 0})
 	}

@@ -21,7 +21,8 @@ type person struct {
 	email string
 	// stays marks someone who keeps one session through the whole drill.
 	stays bool
-	steps int
+
+	steps, refreshes int
 	// key is that of the refresh token in hand. It is kept until the refresh has succeeded.
 	key string
 
@@ -69,6 +70,10 @@ func (p *person) refresh(ctx context.Context) answer {
 		p.key = rand.Text()
 	}
 	a := p.send(ctx, p.tokens, refresh(p.tokens, p.key))
+	// A fault seldom falls between a commit and its answer, so every third answer is taken for lost.
+	if p.refreshes++; a.status == http.StatusOK && p.refreshes%3 == 0 {
+		a = p.send(ctx, p.tokens, refresh(p.tokens, p.key))
+	}
 	switch a.status {
 	case http.StatusOK:
 		a.Session, p.key = p.tokens.Session, ""
@@ -112,15 +117,9 @@ func (p *person) send(ctx context.Context, t tokens, call call) answer {
 	c := p.load.crowd
 	a, r := c.send(ctx, c.front, call)
 	p.mu.Lock()
-	overtaken := p.leaving || p.tokens.Session != t.Session
+	overtaken := t.Session != "" && (p.leaving || p.tokens.Session != t.Session)
 	p.mu.Unlock()
-	// A check that its own session's logout overtook was rightly refused.
-	if overtaken && a.status == http.StatusUnauthorized {
-		if r.Last = http.StatusOK; r.First == http.StatusUnauthorized {
-			return a
-		}
-	}
-	r.Session = t.Session
+	r.Session, r.Overtaken = t.Session, overtaken
 	p.load.Request(r)
 	return a
 }

@@ -20,7 +20,24 @@ type revoked struct {
 	at time.Time
 }
 
+// AwaitLogout returns the moment that the next logout is answered. That is the worst one for a fault:
+// the standby and the other node have had the least time to learn of it.
+func (l *Load) AwaitLogout(ctx context.Context) error {
+	select {
+	case <-l.loggedOut:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(retryFor):
+		return errors.New("no logout succeeds")
+	}
+}
+
 func (l *Load) noteRevoked(r revoked) {
+	select {
+	case l.loggedOut <- struct{}{}:
+	default:
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.revoked = append(l.revoked, r)

@@ -35,8 +35,10 @@ type Request struct {
 	Kind Kind
 	// Mark is what a write leaves in the database, and no other does.
 	Mark string
-	// Session is the one that the request was made in, unless a logout of it had been sent.
+	// Session is the one that the request needed to be alive, if any.
 	Session string
+	// Overtaken says that the client had given that session up by the time of the answer.
+	Overtaken bool
 	// First and Last are the statuses of those attempts.
 	First, Last  int
 	Began, Ended time.Time
@@ -85,4 +87,9 @@ func (l *Ledger) Latencies(kind Kind, from, to time.Time) (took []time.Duration)
 
 func succeeded(status int) bool {
 	return status >= http.StatusOK && status < http.StatusMultipleChoices
+}
+
+// failed does not hold it against a server that it refused a session whose logout was under way.
+func (r Request) failed(status int) bool {
+	return !succeeded(status) && (!r.Overtaken || status != http.StatusUnauthorized)
 }

@@ -37,15 +37,17 @@ func (l *Ledger) Verdict(from, to time.Time, stored []string) Verdict {
 	var checks, writes []time.Time
 	signedOut := map[string]bool{}
 	for _, r := range l.requests {
-		if !succeeded(r.First) {
+		if r.failed(r.First) {
 			v.FailedFirst++
 			v.Failures[describe(r.Kind, r.First)]++
 		}
-		if r.Last == http.StatusUnauthorized && r.Session != "" {
-			signedOut[r.Session] = true
+		if r.failed(r.Last) {
+			v.FailedFinally++
+			if r.Last == http.StatusUnauthorized && r.Session != "" {
+				signedOut[r.Session] = true
+			}
 		}
 		if !succeeded(r.Last) {
-			v.FailedFinally++
 			continue
 		}
 		v.untried = slices.DeleteFunc(v.untried, func(k Kind) bool { return k == r.Kind })
