@@ -6,6 +6,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -120,6 +121,18 @@ func connect(ctx context.Context, cfg pgx.ConnConfig) (driver.Conn, error) {
 	}
 	if cfg.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
 		cfg.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	}
+	// pgx dials once more to cancel a statement that it gives up on. PgBouncer 1.18 passes such requests on
+	// one by one, ahead of every login, which holds up a failover for many seconds and can crash it.
+	// It drops the server's connection anyway when this one closes.
+	var connected atomic.Bool
+	defer connected.Store(true)
+	dial := cfg.DialFunc
+	cfg.DialFunc = func(ctx context.Context, network, addr string) (net.Conn, error) {
+		if connected.Load() {
+			return nil, errPooled
+		}
+		return dial(ctx, network, addr)
 	}
 	return stdlib.GetConnector(cfg).Connect(ctx)
 }
