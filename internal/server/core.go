@@ -137,7 +137,7 @@ func (c *Core) join(ctx context.Context, cfg *config.Config, patience time.Durat
 		c.log.WarnContext(ctx, "REDIS_URL has options that mean nothing here", "options", cfg.Redis.Ignored)
 	}
 	c.peers, err = cluster.Join(ctx, cfg.Redis, c.Tenant().ID, patience, c.log)
-	c.revocations.Join(c.peers)
+	c.revocations.Join(c.peers, c.Tenant().Keys.MAC)
 	return err
 }
 

@@ -6,21 +6,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/doorward-auth/doorward/internal/infra/cluster"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
-// topic has no news but that the log has grown.
-const topic cluster.Topic = "revoked"
-
 // page is how many entries one query reads.
 const page = 5000
-
-// Join has the list tell other nodes when it has appended, and hear when they have. Call it before the list is used.
-func (l *List) Join(peers *cluster.Link) {
-	l.peers = peers
-	peers.Listen(topic, func(string) { l.nudge() })
-}
 
 // Grown says when to Poll before the interval is over.
 func (l *List) Grown() <-chan struct{} { return l.grown }
@@ -41,6 +31,9 @@ func (l *List) Poll(ctx context.Context) error {
 		entries, err = l.readFrom(ctx, 0)
 	} else if len(entries) > 0 && entries[0].Seq == l.last.Seq {
 		entries = entries[1:]
+	}
+	if l.outage.lasting && err == nil && len(entries) > 0 {
+		l.passOn(entries)
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -3,8 +3,8 @@
 // checking a token needs no database call.
 //
 // A revoked token is refused at once on the node that revoked it, and within
-// Promise everywhere else. Redis only tells a node to look now, so nothing that
-// happens to it can revive a token.
+// Promise everywhere else. Redis only brings entries sooner than the log does, so
+// nothing that happens to it can revive a token.
 package revocation
 
 import (
@@ -85,6 +85,7 @@ type List struct {
 	outage outage
 
 	peers *cluster.Link
+	mac   func(purpose string, parts ...string) []byte
 	grown chan struct{}
 
 	// These are Poll's alone.
@@ -172,7 +173,7 @@ func (l *List) Append(ctx context.Context, tx *db.Tx, entries []Entry) {
 	tx.AfterCommit(func() {
 		l.apply(entries)
 		l.nudge()
-		l.peers.Tell(topic, "")
+		l.tell(entries)
 	})
 }
 
