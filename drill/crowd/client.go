@@ -30,11 +30,20 @@ type call struct {
 	kind         judge.Kind
 	method, path string
 	bearer       string
-	body         map[string]any
+	body         *fields
 	// key is the Idempotency-Key.
 	key string
 	// mark is sent as the User-Agent, which the audit trail keeps.
 	mark string
+}
+
+// fields has what any of the bodies does.
+type fields struct {
+	Email    string `json:"email,omitempty"`
+	Password string `json:"password,omitempty"`
+	Name     string `json:"name,omitempty"`
+	Refresh  string `json:"refreshToken,omitempty"`
+	Verified bool   `json:"emailVerified,omitempty"`
 }
 
 // answer is what came of one attempt.
@@ -53,20 +62,20 @@ type tokens struct {
 }
 
 func signIn(email, password string) call {
-	return call{kind: judge.SignIn, method: http.MethodPost, path: "/api/v1/auth/login", body: map[string]any{"email": email, "password": password}}
+	return call{kind: judge.SignIn, method: http.MethodPost, path: "/api/v1/auth/login", body: &fields{Email: email, Password: password}}
 }
 
 func refresh(t tokens, key string) call {
-	return call{kind: judge.Refresh, method: http.MethodPost, path: "/api/v1/auth/refresh", body: map[string]any{"refreshToken": t.Refresh}, key: key}
+	return call{kind: judge.Refresh, method: http.MethodPost, path: "/api/v1/auth/refresh", body: &fields{Refresh: t.Refresh}, key: key}
 }
 
 // logout names the session by its refresh token too, since a retry may find the access token revoked.
 func logout(t tokens) call {
-	return call{kind: judge.Logout, method: http.MethodPost, path: "/api/v1/auth/logout", bearer: t.Access, body: map[string]any{"refreshToken": t.Refresh}}
+	return call{kind: judge.Logout, method: http.MethodPost, path: "/api/v1/auth/logout", bearer: t.Access, body: &fields{Refresh: t.Refresh}}
 }
 
 func change(t tokens) call {
-	return call{kind: judge.Change, method: http.MethodPatch, path: "/api/v1/me", bearer: t.Access, body: map[string]any{"name": rand.Text()}}
+	return call{kind: judge.Change, method: http.MethodPatch, path: "/api/v1/me", bearer: t.Access, body: &fields{Name: rand.Text()}}
 }
 
 func read(t tokens) call {

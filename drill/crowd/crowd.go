@@ -50,7 +50,7 @@ func (c *Crowd) Enrol(ctx context.Context, people int) error {
 		c.emails[i] = fmt.Sprintf("person%d@example.com", i)
 		_, err := c.insist(ctx, c.front, call{
 			kind: "new account", method: http.MethodPost, path: "/api/v1/admin/users", bearer: admin.Access,
-			body: map[string]any{"email": c.emails[i], "password": c.Password, "emailVerified": true},
+			body: &fields{Email: c.emails[i], Password: c.Password, Verified: true},
 		})
 		return err
 	})
