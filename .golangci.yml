@@ -70,8 +70,8 @@ linters:
     presets: [std-error-handling]
     rules:
       - { path: internal/core/login/, linters: [forbidigo] }
-      # Tests start programs and write files of their own.
-      - { path: '_test\.go|internal/testenv/', linters: [gosec], text: "G(107|115|204|301|302|306|404|70[0-9])" }
+      # Tests and drills start programs and write files of their own.
+      - { path: '_test\.go|internal/testenv/|^drill/', linters: [gosec], text: "G(107|115|204|301|302|306|404|70[0-9])" }
 
 formatters:
   enable: [gofmt, goimports]

@@ -3,7 +3,7 @@
 #   ./make-secrets.sh
 #   docker compose up --build --detach
 #
-# Your own settings, such as PUBLIC_URL, go in doorward.env beside this file.
+# Your own settings, such as PUBLIC_URL, go in doorward.env beside this file. Those set here win over it.
 name: doorward
 
 x-confined: &confined
@@ -47,7 +47,7 @@ services:
     <<: *confined
     image: haproxy:3.2-alpine
     volumes: ["./haproxy.cfg:/usr/local/etc/haproxy/haproxy.cfg:ro"]
-    # This is plain HTTP. Before you open it to other machines, take the gateway out of TRUSTED_PROXIES.
+    # This is plain HTTP. Before you open it to other machines, take the gateway out of TRUSTED_PROXIES above.
     ports: ["127.0.0.1:8000:8000"]
     networks:
       front: { ipv4_address: 172.29.80.2 }

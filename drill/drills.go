@@ -9,7 +9,7 @@ import (
 	"github.com/doorward-auth/doorward/drill/judge"
 )
 
-// drill has either a fault, which happens under load and is judged, or a measure, which is only printed.
+// drill has either a fault, which happens under load and is judged, or a measure, whose times are only printed.
 type drill struct {
 	name, about    string
 	fault, measure func(*stage, context.Context) error

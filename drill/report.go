@@ -42,7 +42,7 @@ func report(w io.Writer, results []result) error {
 	if len(breaches) > 0 {
 		return errors.New("FAILED\n  " + strings.Join(breaches, "\n  "))
 	}
-	_, err := fmt.Fprintln(w, "\nEvery promise was kept.")
+	_, err := fmt.Fprintln(w, "\nNo write was lost, no revoked token passed, nobody was signed out, and token checks went on.")
 	return err
 }
 

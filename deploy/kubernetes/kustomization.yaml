@@ -2,8 +2,8 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: doorward
 
+# Without namespace.yaml, so that `kubectl delete -k` spares the secret that has the master key.
 resources:
-  - namespace.yaml
   - deployment.yaml
   - disruption.yaml
   - services.yaml

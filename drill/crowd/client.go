@@ -142,7 +142,7 @@ func (c client) attempt(ctx context.Context, base string, call call) (a answer) 
 func (c call) request(ctx context.Context, base string) (*http.Request, error) {
 	var body bytes.Buffer
 	if c.body != nil {
-		if err := json.NewEncoder(&body).Encode(c.body); err != nil {
+		if err := json.NewEncoder(&body).Encode(c.body); err != nil { //nolint:gosec // a sign-in has to send its password
 			return nil, err
 		}
 	}

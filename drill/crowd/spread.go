@@ -2,6 +2,7 @@ package crowd
 
 import (
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"net/http"
 	"time"
@@ -14,7 +15,7 @@ import (
 const (
 	// logoutEvery is an average, so that logouts fall on every phase of a node's polling.
 	logoutEvery = 25 * time.Millisecond
-	// spreadAtMost is recorded for a logout that the other node never learns of.
+	// spreadAtMost is when a logout is taken never to reach the other node.
 	spreadAtMost = 5 * time.Second
 )
 
@@ -50,7 +51,10 @@ func (c *Crowd) spread(ctx context.Context, t tokens, from, to string) (time.Dur
 	if _, err := c.insist(ctx, from, logout(t)); err != nil {
 		return 0, err
 	}
-	for c.attempt(ctx, to, check(t)).status != http.StatusUnauthorized && time.Since(sent) < spreadAtMost {
+	for c.attempt(ctx, to, check(t)).status != http.StatusUnauthorized {
+		if time.Since(sent) > spreadAtMost {
+			return 0, fmt.Errorf("a logout has not reached the other node in %s", spreadAtMost)
+		}
 		// Asking less often as time passes adds at most a tenth to the result, and keeps the asking from being the load.
 		if !pause(ctx, time.Since(sent)/10) {
 			return 0, ctx.Err()

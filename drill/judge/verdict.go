@@ -22,6 +22,8 @@ type Verdict struct {
 	Revoked, Accepted int
 	// SignedOut counts the sessions that got a 401 though nobody had ended them.
 	SignedOut int
+	// Unchecked counts the token checks that got 503, which no outage under 30 seconds may cause.
+	Unchecked int
 
 	// untried has the kinds of which no request succeeded.
 	untried []Kind
@@ -40,6 +42,9 @@ func (l *Ledger) Verdict(from, to time.Time, stored []string) Verdict {
 		if r.failed(r.First) {
 			v.FailedFirst++
 			v.Failures[describe(r.Kind, r.First)]++
+		}
+		if r.Kind == Check && r.First == http.StatusServiceUnavailable {
+			v.Unchecked++
 		}
 		if r.failed(r.Last) {
 			v.FailedFinally++
@@ -111,6 +116,7 @@ func (v Verdict) Breaches(seamless bool) (all []string) {
 	count(v.Lost, "acknowledged writes lost")
 	count(v.Accepted, "revoked tokens accepted")
 	count(v.SignedOut, "people wrongly signed out")
+	count(v.Unchecked, "token checks turned away")
 	if seamless {
 		count(v.FailedFirst, "failed requests")
 	}

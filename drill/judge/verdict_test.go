@@ -62,6 +62,7 @@ func TestEachBrokenPromiseIsABreachAndNothingElseIs(t *testing.T) {
 		}},
 		{name: "a check loses the race with its own logout", seamless: true, requests: requests{{Kind: judge.Check, Session: "a", Overtaken: true, First: 401, Last: 401}}},
 		{name: "an outage signs nobody out", requests: requests{{Kind: judge.Refresh, Session: "a", First: 503, Last: 503}}},
+		{name: "an outage stops token checks", want: []string{"token checks turned away: 1"}, requests: requests{{Kind: judge.Check, First: 503, Last: 200}}},
 		{name: "a retry does not save a seamless drill", seamless: true, want: []string{"failed requests: 2"}, requests: requests{
 			{Kind: judge.Check, First: judge.NoAnswer, Last: 200}, {Kind: judge.Check, Session: "a", Overtaken: true, First: 502, Last: 401},
 		}},

@@ -125,7 +125,7 @@ func (r *Rig) Exec(ctx context.Context, statements string) error {
 // Column returns the texts that a query finds on the primary.
 func (r *Rig) Column(ctx context.Context, query string) (texts []string, err error) {
 	err = r.primary.with(ctx, func(ctx context.Context, conn *pgx.Conn) error {
-		rows, _ := conn.Query(ctx, query) //nolint:sqlclosecheck // CollectRows closes them, and reports their error
+		rows, _ := conn.Query(ctx, query) // CollectRows closes them, and reports their error
 		texts, err = pgx.CollectRows(rows, pgx.RowTo[string])
 		return err
 	})

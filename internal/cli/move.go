@@ -32,6 +32,9 @@ func move(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	err = report(cmd, m, fmt.Sprintf("Copied %s of %s to %s. Nobody is signed out.", count(int(m.Rows), "row"), count(m.Tables, "table"), m.To))
+	if m.InVault {
+		remark(cmd, "The master key of the copy is in Vault, and no other key opens it.")
+	}
 	if len(m.Foreign) > 0 {
 		remark(cmd, "These tables are not Doorward's, and were left behind: %s", strings.Join(m.Foreign, ", "))
 	}

@@ -17,6 +17,8 @@ import (
 type Moved struct {
 	From string `json:"from"`
 	To   string `json:"to"`
+	// InVault says that Vault wraps the root key of the copy.
+	InVault bool `json:"inVault"`
 	db.Transferred
 }
 
@@ -63,7 +65,7 @@ func Move(ctx context.Context, cfg *config.Config, opts Options) (m Moved, err e
 	if err != nil {
 		return m, fmt.Errorf("%s cannot be moved, and nothing was changed: %w", m.From, err)
 	}
-	m.To = to.Location
+	m.To, m.InVault = to.Location, core.InVault
 	if err = core.Admins.AsOperator(core.Tenant()).Note(ctx, audit.Event{Type: audit.DatabaseMoved, Detail: "from: SQLite; to: PostgreSQL"}); err == nil {
 		m.Transferred, err = to.fill(ctx, core.DB)
 	}

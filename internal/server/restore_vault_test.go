@@ -35,8 +35,9 @@ func TestCopyEndsUpUnderTheKeyThatTheServerWillUse(t *testing.T) {
 	servertest.Equal(t, done.UnusedKey, strings.Contains(done.UnusedKey, "not used, as the master key is in "+keyFile), true)
 
 	s.Settings["DATABASE_URL"] = testenv.PostgresURL(t)
-	_, err = tryMove(t, s)
+	moved, err := tryMove(t, s)
 	wantInVault(err)
+	servertest.Equal(t, "the move says so", moved.InVault, true)
 	delete(s.Settings, "DATABASE_URL")
 
 	testenv.Must(t, os.Remove(keyFile))

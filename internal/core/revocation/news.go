@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"strings"
+	"time"
 
 	"github.com/doorward-auth/doorward/internal/infra/cluster"
 )
@@ -44,9 +45,30 @@ func (l *List) hear(news string) {
 	var entries []Entry
 	seal, text, _ := strings.Cut(news, " ")
 	if hmac.Equal([]byte(seal), []byte(l.seal(text))) && json.Unmarshal([]byte(text), &entries) == nil {
-		l.apply(entries)
+		l.note(entries)
 	}
 	l.nudge()
+}
+
+// A rumour holds only until the log has been read, which then has it if it is true. It may be a
+// replay, or come from a restored copy of the installation, which has the same keys.
+type rumour struct {
+	minVersion int64
+	at         time.Time
+}
+
+func (l *List) note(told []Entry) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	// A stale list passes no token anyway, and would only grow.
+	if l.staleness() != nil {
+		return
+	}
+	for _, e := range told {
+		if e.MinVersion > l.minVersion(e.Subject) {
+			l.heard[e.Subject] = rumour{e.MinVersion, time.Now()}
+		}
+	}
 }
 
 func (l *List) seal(text string) string {

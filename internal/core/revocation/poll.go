@@ -32,12 +32,12 @@ func (l *List) Poll(ctx context.Context) error {
 	} else if len(entries) > 0 && entries[0].Seq == l.last.Seq {
 		entries = entries[1:]
 	}
-	if l.outage.lasting && err == nil && len(entries) > 0 {
+	if l.outages.lasting && err == nil && len(entries) > 0 {
 		l.passOn(entries)
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.outage.note(err != nil, l.now()); err != nil {
+	if l.outages.note(err != nil, l.now()); err != nil {
 		return err
 	}
 	if rewound {
@@ -50,6 +50,7 @@ func (l *List) Poll(ctx context.Context) error {
 	}
 	l.publish(entries)
 	l.confirmed = began
+	maps.DeleteFunc(l.heard, func(_ Subject, r rumour) bool { return r.at.Before(began) })
 	if now := l.now(); now.Sub(l.pruned) > time.Minute {
 		maps.DeleteFunc(l.entries, func(_ Subject, e Entry) bool { return e.spent(now) })
 		l.pruneOrdered(now)
@@ -82,40 +83,4 @@ func (l *List) readFrom(ctx context.Context, seq int64) (all []Logged, err error
 		})
 	}
 	return all, err
-}
-
-// outage is the last time that the log could not be read.
-type outage struct {
-	began, ended time.Time
-	lasting      bool
-	// lastRead is where the next one will be taken to have begun.
-	lastRead time.Time
-}
-
-func (o *outage) note(failed bool, now time.Time) {
-	switch {
-	// Failures close together, as in a failover, are one.
-	case failed && !o.lasting && o.lastRead.Sub(o.ended) > 2*Promise:
-		o.began = o.lastRead
-	case !failed && o.lasting:
-		o.ended = now
-	}
-	if o.lasting = failed; !failed {
-		o.lastRead = now
-	}
-}
-
-// Served returns how long it has been since then, less the last outage of the database. A time
-// allowed for a retry must not run out while nobody can make one.
-func (l *List) Served(since time.Time) time.Duration {
-	l.mu.RLock()
-	defer l.mu.RUnlock()
-	o, now := l.outage, l.now()
-	if o.lasting {
-		o.ended = now
-	}
-	if !o.ended.After(since) {
-		return now.Sub(since)
-	}
-	return max(0, o.began.Sub(since)) + now.Sub(o.ended)
 }

@@ -74,6 +74,8 @@ type List struct {
 
 	mu      sync.RWMutex
 	entries map[Subject]Entry
+	// heard has what other nodes have told since the last Poll began.
+	heard map[Subject]rumour
 	// ordered has what stops tokens, by tenant and in the order of the log.
 	ordered map[string][]Logged
 	changed chan struct{}
@@ -81,8 +83,8 @@ type List struct {
 	confirmed time.Time
 
 	// round counts the times that the log has been read from its beginning.
-	round  int
-	outage outage
+	round   int
+	outages outages
 
 	peers *cluster.Link
 	mac   func(purpose string, parts ...string) []byte
@@ -95,14 +97,17 @@ type List struct {
 
 // New returns a List that vouches for nothing until its first Poll.
 func New(d *db.DB, now func() time.Time) *List {
-	return &List{db: d, now: now, entries: map[Subject]Entry{}, ordered: map[string][]Logged{}, changed: make(chan struct{}), grown: make(chan struct{}, 1)}
+	return &List{
+		db: d, now: now, entries: map[Subject]Entry{}, heard: map[Subject]rumour{}, ordered: map[string][]Logged{},
+		changed: make(chan struct{}), grown: make(chan struct{}, 1),
+	}
 }
 
 // Revoked reports whether a subject's token of that version has been revoked.
 func (l *List) Revoked(s Subject, version int64) (bool, error) {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
-	if version < l.entries[s].MinVersion {
+	if version < l.minVersion(s) {
 		return true, nil
 	}
 	return false, l.staleness()
@@ -112,7 +117,11 @@ func (l *List) Revoked(s Subject, version int64) (bool, error) {
 func (l *List) MinVersion(s Subject) int64 {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
-	return l.entries[s].MinVersion
+	return l.minVersion(s)
+}
+
+func (l *List) minVersion(s Subject) int64 {
+	return max(l.entries[s].MinVersion, l.heard[s].minVersion)
 }
 
 // Lag returns how old this node's view is.
@@ -190,12 +199,12 @@ func (l *List) apply(entries []Entry) {
 	}
 }
 
+// raise takes the greater of each part by itself. A lifetime that was shortened meanwhile must not free
+// the older tokens early, and a database that has forgotten a revocation repeats its version.
 func (l *List) raise(e Entry) {
-	if known := l.entries[e.Subject]; e.MinVersion > known.MinVersion {
-		// A lifetime that was shortened meanwhile must not free the older tokens early.
-		if known.Until.After(e.Until) {
-			e.Until = known.Until
-		}
-		l.entries[e.Subject] = e
+	known := l.entries[e.Subject]
+	if e.MinVersion = max(e.MinVersion, known.MinVersion); known.Until.After(e.Until) {
+		e.Until = known.Until
 	}
+	l.entries[e.Subject] = e
 }

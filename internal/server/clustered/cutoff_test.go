@@ -1,6 +1,7 @@
 package clustered_test
 
 import (
+	"encoding/base64"
 	"fmt"
 	"net/url"
 	"strings"
@@ -67,4 +68,21 @@ func TestFirstNodeBackFromAnOutageTellsWhatNobodyHas(t *testing.T) {
 	mend(t, both[0], first)
 	testenv.Eventually(t, "the second node refuses the token", func() bool { return checkAt(both[1], session.Access) == 401 })
 	mend(t, both[1], second)
+}
+
+func TestRevocationThatTheLogDoesNotHaveEndsWithTheOutage(t *testing.T) {
+	t.Parallel()
+	both, redis := nodes(t, nil)
+	wire := wired(t, both[1], redis)
+	session := both[0].SignIn(ann)
+	both[1].Client().Bearing(session.Access).Get("/forward-auth").Want(200)
+	wire.Lose()
+
+	// This is what a restored copy of the installation would say.
+	tenant := both[0].Tenant()
+	text := fmt.Sprintf(`[{"TenantID":%q,"Kind":"session","ID":%q,"MinVersion":99,"Until":"2999-01-01T00:00:00Z"}]`, tenant.ID, session.ID)
+	redis.Do("PUBLISH", "doorward:"+tenant.ID, "copy revoked "+base64.RawStdEncoding.EncodeToString(tenant.Keys.MAC("revocations", text))+" "+text)
+	testenv.Eventually(t, "the token is refused", func() bool { return checkAt(both[1], session.Access) == 401 })
+	mend(t, both[1], wire)
+	testenv.Eventually(t, "the token passes again", func() bool { return checkAt(both[1], session.Access) == 200 })
 }

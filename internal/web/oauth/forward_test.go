@@ -25,14 +25,14 @@ func cookieIn(r *servertest.Response) string {
 }
 
 // handOver returns the callback's path and query for a signed-in browser, and the nonce cookie.
-func handOver(s *Server, browser *servertest.Client, origin, target string) (callback, nonce string) {
-	start := asking(s.Client(), origin, target, "").With("Accept", "text/html").Get("/forward-auth").Want(302)
+func handOver(s *Server, browser *servertest.Client, target string) (callback, nonce string) {
+	start := asking(s.Client(), wiki, target, "").With("Accept", "text/html").Get("/forward-auth").Want(302)
 	back := browser.Get(strings.TrimPrefix(start.Header.Get("Location"), s.URL(""))).Want(303)
-	return strings.TrimPrefix(back.Header.Get("Location"), origin), cookieIn(start)
+	return strings.TrimPrefix(back.Header.Get("Location"), wiki), cookieIn(start)
 }
 
 func siteCookie(s *Server, browser *servertest.Client) string {
-	callback, nonce := handOver(s, browser, wiki, "/")
+	callback, nonce := handOver(s, browser, "/")
 	return cookieIn(asking(s.Client(), wiki, callback, nonce).Get("/forward-auth").Want(302))
 }
 
@@ -46,11 +46,11 @@ func TestTicketIsForItsSiteItsBrowserAndAMinute(t *testing.T) {
 		}
 		asking(c, wiki, "/", "").Get("/forward-auth").Want(401)
 		for target, want := range map[string]string{"/page?a=1&b=%20": "/page?a=1&b=%20", "@evil.example": "/", "/" + strings.Repeat("x", 3000): "/"} {
-			callback, nonce := handOver(s, browser, wiki, target)
+			callback, nonce := handOver(s, browser, target)
 			servertest.Equal(t, "where it leads", asking(c, wiki, callback, nonce).Get("/forward-auth").Want(302).Header.Get("Location"), wiki+want)
 		}
-		callback, nonce := handOver(s, browser, wiki, "/")
-		_, another := handOver(s, browser, wiki, "/")
+		callback, nonce := handOver(s, browser, "/")
+		_, another := handOver(s, browser, "/")
 		asking(c, wiki, callback, "").Get("/forward-auth").Want(401)
 		asking(c, wiki, callback, another).Get("/forward-auth").Want(401)
 		asking(c, "https://mail.example.com", callback, nonce).Get("/forward-auth").Want(401)
