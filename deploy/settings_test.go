@@ -153,7 +153,7 @@ func TestPodListensOnItsPortsAndHasTimeToStop(t *testing.T) {
 	}
 	manual := read(t, "../docs/deploy.md")
 	for name, file := range settings {
-		if strings.HasSuffix(name, "_FILE") && !strings.Contains(manual, "--from-file="+path.Base(file)) {
+		if strings.HasSuffix(name, "_FILE") && !strings.Contains(manual, "--from-file=deploy/secrets/"+path.Base(file)) {
 			t.Errorf("docs/deploy.md leaves %s out of the Secret", path.Base(file))
 		}
 	}

@@ -27,7 +27,7 @@ func drills() []drill {
 		{name: "kill-primary", about: "kill -9 the primary, and promote the standby", fault: (*stage).killPrimary},
 		{name: "freeze-primary", about: "freeze the primary, and promote the standby", fault: (*stage).freezePrimary, long: true},
 		{name: "overload", about: "sign in faster than the nodes can hash", fault: (*stage).overload, long: true},
-		{name: "logout", about: "from sending a logout to one node until the other refuses its token", measure: (*stage).timeLogouts},
+		{name: "logout", about: "from a logout on one node until the other refuses its token", measure: (*stage).timeLogouts},
 	}
 }
 
@@ -130,7 +130,9 @@ func (s *stage) timeLogouts(ctx context.Context) error {
 	measure := func(title, target string) error {
 		took, err := s.crowd.Spread(ctx, s.logouts)
 		if err == nil {
-			remark("%s: %s; the target is %s", title, percentiles(took), target)
+			remark("%s, where the target is %s", title, target)
+			remark("  from the logout's answer: %s", percentiles(took.FromAnswer))
+			remark("  from sending it: %s", percentiles(took.FromSending))
 		}
 		return err
 	}

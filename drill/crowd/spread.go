@@ -19,10 +19,15 @@ const (
 	spreadAtMost = 5 * time.Second
 )
 
-// Spread returns, for that many logouts on one node, the time from sending each until the other
-// node has refused its token.
-func (c *Crowd) Spread(ctx context.Context, logouts int) ([]time.Duration, error) {
-	sessions, took := make([]tokens, logouts), make([]time.Duration, logouts)
+// Spreads are the times until one node refused the token of a logout on the other.
+type Spreads struct {
+	// FromSending includes the logout's own commit, and FromAnswer does not.
+	FromSending, FromAnswer []time.Duration
+}
+
+// Spread times that many logouts.
+func (c *Crowd) Spread(ctx context.Context, logouts int) (Spreads, error) {
+	sessions, took := make([]tokens, logouts), Spreads{make([]time.Duration, logouts), make([]time.Duration, logouts)}
 	err := each(logouts, func(i int) (err error) {
 		sessions[i], err = c.insist(ctx, c.front, signIn(c.emails[i%len(c.emails)], c.Password))
 		return err
@@ -32,7 +37,7 @@ func (c *Crowd) Spread(ctx context.Context, logouts int) ([]time.Duration, error
 		var group errgroup.Group
 		for i := from; i < logouts && pause(ctx, rand.N(2*logoutEvery)); i += len(c.nodes) {
 			group.Go(func() (err error) {
-				took[i], err = c.spread(ctx, sessions[i], c.nodes[from], c.nodes[1-from])
+				took.FromSending[i], took.FromAnswer[i], err = c.spread(ctx, sessions[i], c.nodes[from], c.nodes[1-from])
 				return err
 			})
 		}
@@ -43,22 +48,23 @@ func (c *Crowd) Spread(ctx context.Context, logouts int) ([]time.Duration, error
 	return took, err
 }
 
-func (c *Crowd) spread(ctx context.Context, t tokens, from, to string) (time.Duration, error) {
+func (c *Crowd) spread(ctx context.Context, t tokens, from, to string) (fromSending, fromAnswer time.Duration, err error) {
 	if err := c.attempt(ctx, to, check(t)).failure(judge.Check); err != nil {
-		return 0, err
+		return 0, 0, err
 	}
 	sent := time.Now()
 	if _, err := c.insist(ctx, from, logout(t)); err != nil {
-		return 0, err
+		return 0, 0, err
 	}
+	answered := time.Now()
 	for c.attempt(ctx, to, check(t)).status != http.StatusUnauthorized {
 		if time.Since(sent) > spreadAtMost {
-			return 0, fmt.Errorf("a logout has not reached the other node in %s", spreadAtMost)
+			return 0, 0, fmt.Errorf("a logout has not reached the other node in %s", spreadAtMost)
 		}
 		// Asking less often as time passes adds at most a tenth to the result, and keeps the asking from being the load.
 		if !pause(ctx, time.Since(sent)/10) {
-			return 0, ctx.Err()
+			return 0, 0, ctx.Err()
 		}
 	}
-	return time.Since(sent), nil
+	return time.Since(sent), time.Since(answered), nil
 }

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"net/http"
 	"time"
 
@@ -20,7 +21,7 @@ func (a *api) mountIdentities() {
 	handle(a, route{
 		method: http.MethodGet, path: "/auth/connections", id: "listSignInConnections",
 		summary:    "List the providers to offer buttons for. Send the browser to one's url, with returnTo.",
-		parameters: []parameter{{name: "domain", doc: "List instead the connection that this mail domain is led to, if any."}},
+		parameters: []parameter{{name: "domain", doc: "List instead the connection that this mail domain is led to, if any. Up to 253 characters."}},
 	}, anyone, listOffered)
 	handle(a, route{
 		method: http.MethodGet, path: "/me/identities", id: "listIdentities",
@@ -49,10 +50,16 @@ type offerView struct {
 	Enforced bool   `json:"enforced,omitempty" doc:"With domain: it has no other way in."`
 }
 
+// maxDomain is the longest name that DNS allows.
+const maxDomain = 253
+
 func listOffered(c *wire.Call, _, _ none) (list[offerView], error) {
 	t := c.Tenant()
 	query, err := c.Query()
 	offered, domain := t.Buttons(), query.Get("domain")
+	if err = cmp.Or(err, refusal.CheckLine("domain", domain, maxDomain)); err != nil {
+		return list[offerView]{}, err
+	}
 	if domain != "" {
 		offered = nil
 		if route, routed := t.Route(user.Normalize("@" + domain)); routed {
@@ -61,7 +68,7 @@ func listOffered(c *wire.Call, _, _ none) (list[offerView], error) {
 	}
 	return viewAll(offered, func(o tenant.Connection) offerView {
 		return offerView{o.Slug, o.Name, o.Type, t.URL(prefix + "/auth/oauth/" + o.Slug), o.Enforced && domain != ""}
-	}), err
+	}), nil
 }
 
 type identityView struct {
