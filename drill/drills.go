@@ -6,6 +6,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/doorward-auth/doorward/drill/crowd"
 	"github.com/doorward-auth/doorward/drill/judge"
 )
 
@@ -37,7 +38,7 @@ func (s *stage) killNodes(ctx context.Context) error {
 			return err
 		}
 		n.Kill()
-		sleep(ctx, s.outage)
+		crowd.Pause(ctx, s.outage)
 		if err := n.Start(ctx); err != nil {
 			return err
 		}
@@ -64,7 +65,7 @@ func (s *stage) killRedis(ctx context.Context) error {
 		return err
 	}
 	return s.withoutRedis(ctx, func() error {
-		sleep(ctx, s.outage)
+		crowd.Pause(ctx, s.outage)
 		return nil
 	})
 }
@@ -94,14 +95,14 @@ func (s *stage) failOver(ctx context.Context, fail func()) error {
 		if err := s.rig.DetachStandby(ctx); err != nil {
 			return err
 		}
-		sleep(ctx, s.outage)
+		crowd.Pause(ctx, s.outage)
 	}
 	if err := s.load.AwaitLogout(ctx); err != nil {
 		return err
 	}
 	fail()
 	failed := time.Now()
-	sleep(ctx, s.outage)
+	crowd.Pause(ctx, s.outage)
 	if err := s.rig.Promote(ctx); err != nil {
 		return err
 	}
@@ -111,7 +112,7 @@ func (s *stage) failOver(ctx context.Context, fail func()) error {
 		return err
 	}
 	remark("no primary for %s; a sign-in then worked after %s through PgBouncer, and %s with several hosts", brief(without), brief(took[0]), brief(took[1]))
-	sleep(ctx, s.calm)
+	crowd.Pause(ctx, s.calm)
 	return s.rig.RebuildStandby(ctx)
 }
 

@@ -5,7 +5,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/doorward-auth/doorward/drill/crowd"
 	"github.com/doorward-auth/doorward/drill/judge"
@@ -51,11 +50,11 @@ func (s *stage) perform(ctx context.Context, d drill) (v judge.Verdict, err erro
 	if s.load, err = s.crowd.Start(ctx); err != nil {
 		return v, err
 	}
-	sleep(ctx, s.calm)
+	crowd.Pause(ctx, s.calm)
 	if err := d.fault(s, ctx); err != nil {
 		return v, err
 	}
-	sleep(ctx, s.calm)
+	crowd.Pause(ctx, s.calm)
 	if err := s.load.Finish(ctx); err != nil {
 		return v, err
 	}
@@ -68,13 +67,6 @@ func (s *stage) perform(ctx context.Context, d drill) (v judge.Verdict, err erro
 		remark("first attempts that failed: %s", listFailures(v.Failures))
 	}
 	return v, nil
-}
-
-func sleep(ctx context.Context, span time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(span):
-	}
 }
 
 // remark prints a line under the name of the drill.

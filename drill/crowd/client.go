@@ -102,7 +102,7 @@ func (c client) send(ctx context.Context, base string, call call) (answer, judge
 	if r.First = a.status; a.resent {
 		r.First = judge.NoAnswer
 	}
-	for worthRetrying(a.status) && time.Since(r.Began) < retryFor && pause(ctx, cmp.Or(a.wait, retryAfter)) {
+	for worthRetrying(a.status) && time.Since(r.Began) < retryFor && Pause(ctx, cmp.Or(a.wait, retryAfter)) {
 		a = c.attempt(ctx, base, call)
 	}
 	r.Last, r.Ended = a.status, time.Now()
@@ -161,8 +161,8 @@ func (c call) request(ctx context.Context, base string) (*http.Request, error) {
 	return request, nil
 }
 
-// pause waits, and reports whether ctx has lasted.
-func pause(ctx context.Context, span time.Duration) bool {
+// Pause waits, and reports whether ctx has lasted.
+func Pause(ctx context.Context, span time.Duration) bool {
 	select {
 	case <-ctx.Done():
 	case <-time.After(span):

@@ -65,7 +65,7 @@ func (c *Crowd) AwaitWrites(ctx context.Context) (took [2]time.Duration, err err
 			if took[i] = time.Since(began); status == http.StatusOK {
 				return nil
 			}
-			if took[i] > retryFor || !pause(ctx, 50*time.Millisecond) {
+			if took[i] > retryFor || !Pause(ctx, 50*time.Millisecond) {
 				return fmt.Errorf("node %d has not recovered: a sign-in gets %d", i+1, status)
 			}
 		}

@@ -54,7 +54,7 @@ func (c *Crowd) Start(ctx context.Context) (*Load, error) {
 // every repeats something, with pauses of that length on average.
 func (l *Load) every(interval time.Duration, do func()) {
 	l.working.Go(func() {
-		for pause(l.going, rand.N(2*interval)) {
+		for Pause(l.going, rand.N(2*interval)) {
 			do()
 		}
 	})

@@ -64,7 +64,7 @@ func (l *Load) watchRevoked(ctx context.Context, node string) {
 func (l *Load) sweepRevoked(ctx context.Context) error {
 	return each(len(l.revoked), func(i int) (err error) {
 		r, nodes := l.revoked[i], l.crowd.nodes
-		pause(ctx, time.Until(r.at.Add(judge.Promise)))
+		Pause(ctx, time.Until(r.at.Add(judge.Promise)))
 		for _, node := range nodes {
 			err = errors.Join(err, conclusive(l.probe(ctx, node, r, check(r.tokens))))
 		}

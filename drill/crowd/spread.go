@@ -35,7 +35,7 @@ func (c *Crowd) Spread(ctx context.Context, logouts int) (Spreads, error) {
 	// One direction at a time: a node that takes a logout reads the log at once, and so would learn of the other's early.
 	for from := 0; from < len(c.nodes) && err == nil; from++ {
 		var group errgroup.Group
-		for i := from; i < logouts && pause(ctx, rand.N(2*logoutEvery)); i += len(c.nodes) {
+		for i := from; i < logouts && Pause(ctx, rand.N(2*logoutEvery)); i += len(c.nodes) {
 			group.Go(func() (err error) {
 				took.FromSending[i], took.FromAnswer[i], err = c.spread(ctx, sessions[i], c.nodes[from], c.nodes[1-from])
 				return err
@@ -62,7 +62,7 @@ func (c *Crowd) spread(ctx context.Context, t tokens, from, to string) (fromSend
 			return 0, 0, fmt.Errorf("a logout has not reached the other node in %s", spreadAtMost)
 		}
 		// Asking less often as time passes adds at most a tenth to the result, and keeps the asking from being the load.
-		if !pause(ctx, time.Since(sent)/10) {
+		if !Pause(ctx, time.Since(sent)/10) {
 			return 0, 0, ctx.Err()
 		}
 	}

@@ -123,7 +123,7 @@ func parseName(name string) (string, error) {
 }
 
 func parseHost(text string) (string, error) {
-	if err := refusal.CheckText("host", text, 253); err != nil || text == "" {
+	if err := refusal.CheckText("host", text, config.MaxHost); err != nil || text == "" {
 		return "", err
 	}
 	host, err := config.ParseHost(text)

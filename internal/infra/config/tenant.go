@@ -206,6 +206,9 @@ func fieldOf(setting string) string {
 	return strings.Join(words, "")
 }
 
+// MaxHost is the length of the longest name that DNS allows.
+const MaxHost = 253
+
 // ParseHost returns a tenant's host name as browsers send it. Its error completes a
 // sentence, as does that of ParseSender.
 func ParseHost(text string) (string, error) {
@@ -216,7 +219,7 @@ func ParseHost(text string) (string, error) {
 	}
 	host, err := canonicalHost(&url.URL{Host: text})
 	labels := strings.Split(host, ".")
-	if last := labels[len(labels)-1]; err != nil || len(host) > 253 || len(labels) < 2 || last == "" || !unicode.IsLetter(rune(last[0])) {
+	if last := labels[len(labels)-1]; err != nil || len(host) > MaxHost || len(labels) < 2 || last == "" || !unicode.IsLetter(rune(last[0])) {
 		return "", errNoHost
 	}
 	for _, label := range labels {

@@ -3,23 +3,17 @@ package clustered_test
 import (
 	"encoding/base64"
 	"fmt"
-	"net/url"
-	"strings"
 	"testing"
 
 	"github.com/doorward-auth/doorward/internal/testenv"
 )
 
 // wired restarts a node with its database at the far end of a Wire.
-func wired(t *testing.T, s *Server, redis *testenv.Redis) *testenv.Wire {
+func wired(t *testing.T, s *Server, redis *testenv.Redis) (wire *testenv.Wire) {
 	t.Helper()
-	direct, err := url.Parse(s.Settings["DATABASE_URL"])
-	testenv.Must(t, err)
-	wire := testenv.NewWire(t, direct.Host)
 	s.ExpectErrors = true
-	s.Restart(Settings{"DATABASE_URL": strings.Replace(direct.String(), direct.Host, wire.Addr, 1)})
-	t.Cleanup(s.Stop)
-	testenv.Eventually(t, "both listen", func() bool { return strings.HasSuffix(redis.Do("PUBSUB", "NUMSUB", "doorward:"+s.Tenant().ID), "\n2") })
+	reroute(t, s, func(addr string) string { wire = testenv.NewWire(t, addr); return wire.Addr })
+	awaitBothListening(t, s, redis)
 	return wire
 }
 

@@ -23,12 +23,18 @@ import (
 func through(t *testing.T, route func(addr string) string) *Server {
 	t.Helper()
 	s := servertest.New(t, testenv.PostgreSQL, nil)
+	reroute(t, s, route)
+	s.AddUser(servertest.AdminEmail, user.RoleAdmin)
+	return s
+}
+
+// reroute restarts a server with its database at those hosts.
+func reroute(t *testing.T, s *Server, route func(addr string) string) {
+	t.Helper()
 	direct, err := url.Parse(s.Settings["DATABASE_URL"])
 	testenv.Must(t, err)
 	s.Restart(Settings{"DATABASE_URL": strings.Replace(direct.String(), direct.Host, route(direct.Host), 1)})
 	t.Cleanup(s.Stop)
-	s.AddUser(servertest.AdminEmail, user.RoleAdmin)
-	return s
 }
 
 func exec(t *testing.T, s *Server, statement string) {

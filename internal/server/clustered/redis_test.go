@@ -37,8 +37,13 @@ func nodes(t *testing.T, settings Settings, adjust ...func(*server.Options)) (bo
 	s.AddUser(servertest.AdminEmail, user.RoleAdmin)
 	s.AddUser(ann)
 	both = [2]*Server{s, s.Beside()}
-	testenv.Eventually(t, "both listen", func() bool { return strings.HasSuffix(redis.Do("PUBSUB", "NUMSUB", "doorward:"+s.Tenant().ID), "\n2") })
+	awaitBothListening(t, s, redis)
 	return both, redis
+}
+
+func awaitBothListening(t *testing.T, s *Server, redis *testenv.Redis) {
+	t.Helper()
+	testenv.Eventually(t, "both listen", func() bool { return strings.HasSuffix(redis.Do("PUBSUB", "NUMSUB", "doorward:"+s.Tenant().ID), "\n2") })
 }
 
 // from returns a client of a node at one address.

@@ -12,6 +12,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/web/wire"
 )
 
@@ -50,14 +51,11 @@ type offerView struct {
 	Enforced bool   `json:"enforced,omitempty" doc:"With domain: it has no other way in."`
 }
 
-// maxDomain is the longest name that DNS allows.
-const maxDomain = 253
-
 func listOffered(c *wire.Call, _, _ none) (list[offerView], error) {
 	t := c.Tenant()
 	query, err := c.Query()
 	offered, domain := t.Buttons(), query.Get("domain")
-	if err = cmp.Or(err, refusal.CheckLine("domain", domain, maxDomain)); err != nil {
+	if err = cmp.Or(err, refusal.CheckLine("domain", domain, config.MaxHost)); err != nil {
 		return list[offerView]{}, err
 	}
 	if domain != "" {
