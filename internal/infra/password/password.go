@@ -1,5 +1,6 @@
 // Package password hashes and checks passwords, and recognises common ones.
-// What a new password must be like is decided elsewhere.
+// What a new password must be like is decided elsewhere, and any hash that it would
+// not make itself is read by package foreign.
 //
 // However many callers there are, hashing takes bounded memory and CPU: a few
 // hashes run, a bounded queue waits, and the rest get [ErrBusy]. A check
@@ -8,10 +9,14 @@
 package password
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"sync/atomic"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/doorward-auth/doorward/internal/infra/password/foreign"
 )
 
 // Options configure a Hasher.
@@ -54,10 +59,11 @@ func NewHasher(opts Options) *Hasher {
 // scheme and work factors.
 func (h *Hasher) Hash(ctx context.Context, password string) (string, error) {
 	secret := normalize(password)
-	if err := h.pool.acquire(ctx); err != nil {
+	release, err := h.pool.acquire(ctx, false)
+	if err != nil {
 		return "", err
 	}
-	defer h.pool.release()
+	defer release()
 	return h.schemeFor(secret).hash(secret)
 }
 
@@ -65,29 +71,37 @@ func (h *Hasher) Hash(ctx context.Context, password string) (string, error) {
 // unknown name or a user without a password: the answer is false, and takes as
 // long as any other. An error means that the password was not checked.
 func (h *Hasher) Verify(ctx context.Context, password, hash string) (bool, error) {
-	stored := h.current.decoy()
-	if hash != "" {
-		var err error
-		if stored, err = parse(hash); err != nil {
-			return false, err
+	stored := cmp.Or(hash, h.current.decoy())
+	matches, heavy := h.current.read(stored), false
+	if matches == nil {
+		matches = h.unlimited.read(stored)
+	}
+	if matches == nil {
+		other, err := foreign.Parse(stored)
+		if err != nil {
+			return false, fmt.Errorf("a stored password hash %w", err)
 		}
+		// A wrong password takes no less time than it does for an unknown name.
+		decoy := h.current.read(h.current.decoy())
+		matches, heavy = func(secret string) bool { return other.Matches(secret) || decoy(secret) }, other.Heavy()
 	}
 
-	secret := normalize(password)
-	if err := h.pool.acquire(ctx); err != nil {
+	release, err := h.pool.acquire(ctx, heavy)
+	if err != nil {
 		return false, err
 	}
-	defer h.pool.release()
+	defer release()
 	h.checks.Add(1)
-	return stored.matches(secret) && hash != "", nil
+	// We hash the normal form, and other systems what was typed.
+	normal := string(normalize(password))
+	return (matches(normal) || normal != password && matches(password)) && hash != "", nil
 }
 
 // Outdated reports whether Hash would now give password another scheme or
 // other work factors than hash has. Ask after a successful Verify, the only
 // moment at which the password is at hand to be hashed again.
 func (h *Hasher) Outdated(password, hash string) bool {
-	stored, err := parse(hash)
-	return err != nil || stored.madeWith() != h.schemeFor(normalize(password))
+	return h.schemeFor(normalize(password)).read(hash) == nil
 }
 
 // Checks returns how many passwords Verify has checked, which is how many

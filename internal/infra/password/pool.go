@@ -16,8 +16,9 @@ import (
 var ErrBusy = errors.New("too many passwords are waiting to be hashed")
 
 const (
-	maxWaiting = 1024
-	maxWait    = 20 * time.Second
+	maxWaiting      = 1024
+	maxWaitingHeavy = 128
+	maxWait         = 20 * time.Second
 	// idleAfter is long enough for a busy server never to give back memory
 	// that it is about to need again.
 	idleAfter = 3 * time.Second
@@ -26,8 +27,8 @@ const (
 // A pool bounds how many hashes run at once, and with that their memory.
 // Callers hash on their own goroutines, so there is nothing to shut down.
 type pool struct {
-	workers       chan struct{}
-	waiting, shed atomic.Int64
+	workers, heavy              chan struct{}
+	waiting, waitingHeavy, shed atomic.Int64
 
 	// onIdle runs once hashing has stopped. Left alone, the runtime of a quiet
 	// server would keep the memory of its last hashes for minutes.
@@ -37,7 +38,7 @@ type pool struct {
 }
 
 func newPool(workers int) *pool {
-	return &pool{workers: make(chan struct{}, workers), onIdle: giveBackMemory}
+	return &pool{workers: make(chan struct{}, workers), heavy: make(chan struct{}, 1), onIdle: giveBackMemory}
 }
 
 // giveBackMemory collects twice, as that is what it takes to empty a sync.Pool.
@@ -46,21 +47,41 @@ func giveBackMemory() {
 	debug.FreeOSMemory()
 }
 
-// acquire waits for a worker, first come first served.
-func (p *pool) acquire(ctx context.Context) error {
+// acquire waits for a worker, first come first served. Heavy hashes first wait for each other,
+// and in a short queue: they come by import, and must not hold up every other sign-in.
+func (p *pool) acquire(ctx context.Context, heavy bool) (release func(), err error) {
+	if !heavy {
+		return p.release, p.wait(ctx, p.workers, &p.waiting, maxWaiting)
+	}
+	if err := p.wait(ctx, p.heavy, &p.waitingHeavy, maxWaitingHeavy); err != nil {
+		return nil, err
+	}
+	if err := p.wait(ctx, p.workers, &p.waiting, maxWaiting); err != nil {
+		<-p.heavy
+		return nil, err
+	}
+	return func() {
+		// The next one reuses this one's memory.
+		runtime.GC()
+		p.release()
+		<-p.heavy
+	}, nil
+}
+
+func (p *pool) wait(ctx context.Context, seats chan struct{}, waiting *atomic.Int64, most int64) error {
 	// A select picks at random among ready cases, and would hash for half of
 	// the callers who have already left.
 	if err := ctx.Err(); err != nil {
 		return fmt.Errorf("waiting to hash a password: %w", err)
 	}
-	defer p.waiting.Add(-1)
-	if p.waiting.Add(1) > maxWaiting {
+	defer waiting.Add(-1)
+	if waiting.Add(1) > most {
 		p.shed.Add(1)
 		return ErrBusy
 	}
 
 	select {
-	case p.workers <- struct{}{}:
+	case seats <- struct{}{}:
 		return nil
 	case <-time.After(maxWait):
 		p.shed.Add(1)

@@ -19,7 +19,7 @@ func occupied(t *testing.T) *Hasher {
 	t.Helper()
 	h := cheap("argon2id")
 	for range 2 {
-		if err := h.pool.acquire(t.Context()); err != nil {
+		if _, err := h.pool.acquire(t.Context(), false); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -113,4 +113,18 @@ func TestMemoryIsCollectedBetweenHashesInABurst(t *testing.T) {
 	if collections() == before {
 		t.Error("the next hash starts before the last one's memory is free")
 	}
+}
+
+func TestHeavyHashesWaitForEachOtherAndLeaveTheOtherWorkersFree(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h := cheap("argon2id")
+		if _, err := h.pool.acquire(t.Context(), true); err != nil {
+			t.Fatal(err)
+		}
+		const heavy = "$argon2id$v=19$m=102400,t=2,p=8$ZG9vcndhcmQtdmVjdG9yIQ$nLMsufKtfjmYSe/eVpRUCnfjI/zRc2D2"
+		if _, err := h.Verify(t.Context(), passphrase, heavy); !errors.Is(err, ErrBusy) {
+			t.Errorf("a second heavy hash: got %v, want ErrBusy", err)
+		}
+		mustHash(t, h, passphrase)
+	})
 }
