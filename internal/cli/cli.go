@@ -54,7 +54,7 @@ func newRoot() *cobra.Command {
 	}
 	root.PersistentFlags().String("env-file", "", "read settings from this file (default: .env, if there is one)")
 	root.AddCommand(newServe(), newUser(), newTenant(), newApply(), newAudit(), newKeys(), newDoctor(), newVersion())
-	root.AddCommand(newBackup(), newRestore(), newMove())
+	root.AddCommand(newImport(), newExport(), newBackup(), newRestore(), newMove())
 	root.InitDefaultCompletionCmd()
 	requireSubcommands(root)
 	return root

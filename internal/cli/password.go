@@ -18,12 +18,15 @@ func addPasswordFlag(cmd *cobra.Command) {
 	cmd.Flags().String("password", "", "the password, which other users of this machine can then see; without this flag it is asked for, or read from standard input")
 }
 
-func readPassword(cmd *cobra.Command) (string, error) {
+// readPassword reads a new password, which a terminal asks for twice.
+func readPassword(cmd *cobra.Command) (string, error) { return readTyped(cmd, true) }
+
+func readTyped(cmd *cobra.Command, twice bool) (string, error) {
 	if flag := cmd.Flag("password"); flag.Changed {
 		return flag.Value.String(), nil
 	}
 	if terminal := int(os.Stdin.Fd()); term.IsTerminal(terminal) {
-		return askTwice(cmd, terminal)
+		return ask(cmd, terminal, twice)
 	}
 	// A line that is too long must still be too long once it is cut.
 	line, err := bufio.NewReader(io.LimitReader(os.Stdin, (user.MaxPassword+2)*utf8.UTFMax)).ReadString('\n')
@@ -36,7 +39,7 @@ func readPassword(cmd *cobra.Command) (string, error) {
 	return line, nil
 }
 
-func askTwice(cmd *cobra.Command, terminal int) (string, error) {
+func ask(cmd *cobra.Command, terminal int, twice bool) (string, error) {
 	// In raw mode Ctrl-C arrives as input, so the terminal is always put back.
 	before, err := term.MakeRaw(terminal)
 	if err != nil {
@@ -51,6 +54,9 @@ func askTwice(cmd *cobra.Command, terminal int) (string, error) {
 	password, err := prompt.ReadPassword("Password: ")
 	if err != nil {
 		return "", errors.New("cancelled")
+	}
+	if !twice {
+		return password, nil
 	}
 	if again, err := prompt.ReadPassword("Again: "); err != nil || again != password {
 		return "", errors.New("the two passwords differ, and nothing was changed")

@@ -23,12 +23,14 @@ type userView struct {
 	Disabled      bool      `json:"disabled"`
 	CreatedAt     time.Time `json:"createdAt"`
 	LastLoginAt   time.Time `json:"lastLoginAt,omitzero"`
+	ExternalID    string    `json:"externalId,omitempty"`
+	Phone         string    `json:"phone,omitempty"`
 }
 
 func viewUser(u *user.User) userView {
 	return userView{
 		ID: u.ID, Name: u.Name, Username: u.Username, Email: u.Email, EmailVerified: u.EmailVerified, Roles: u.Roles, MFAEnabled: u.MFAEnabled, Disabled: u.Disabled,
-		CreatedAt: u.CreatedAt.UTC().Truncate(time.Millisecond), LastLoginAt: u.LastLoginAt,
+		CreatedAt: u.CreatedAt.UTC().Truncate(time.Millisecond), LastLoginAt: u.LastLoginAt, ExternalID: u.ExternalID, Phone: u.Phone,
 	}
 }
 

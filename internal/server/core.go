@@ -21,6 +21,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/forward"
 	"github.com/doorward-auth/doorward/internal/core/grant"
 	"github.com/doorward-auth/doorward/internal/core/hook"
+	"github.com/doorward-auth/doorward/internal/core/importer"
 	"github.com/doorward-auth/doorward/internal/core/lockout"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/notice"
@@ -181,7 +182,8 @@ func (c *Core) assemble(cfg *config.Config, opts Options) (err error) {
 	c.Forwards = forward.New(c.Sessions, c.Grants, c.now)
 	hooks := hook.New(c.DB, c.Tenants, c.queue, c.Audit, post, c.deliveries, outward, c.log, c.now)
 	authorities := authority.New(c.DB, c.Tenants, c.Sessions, c.Audit, c.now)
-	c.Admins = admin.New(c.DB, authorities, c.Tenants, c.Accounts, connections, c.Clients, c.Federation, hooks, c.deliveries, c.Audit, c.now)
+	imports := importer.New(c.DB, c.Hasher, factors, connections, limits, c.now)
+	c.Admins = admin.New(c.DB, authorities, c.Tenants, c.Accounts, connections, c.Clients, c.Federation, hooks, imports, c.deliveries, c.Audit, c.now)
 	return nil
 }
 

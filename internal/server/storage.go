@@ -24,6 +24,9 @@ const (
 	masterKeyFile = "master.key"
 )
 
+// ErrNoDatabase reports that there is none, and that none was to be made.
+var ErrNoDatabase = errors.New("there is no Doorward database")
+
 // Storage is an open database that is up to date, with the keys to open its tenants.
 type Storage struct {
 	DB      *db.DB
@@ -109,7 +112,7 @@ func (s *Storage) connect(ctx context.Context, cfg *config.Config, create bool) 
 }
 
 func (s *Storage) missing() error {
-	return fmt.Errorf("there is no Doorward database in %s; give this command the DATA_DIR or DATABASE_URL of your server", s.Location)
+	return fmt.Errorf("%w in %s; give this command the DATA_DIR or DATABASE_URL of your server", ErrNoDatabase, s.Location)
 }
 
 // makePrivate makes dir exist, and be its owner's alone if it is empty. One with

@@ -183,6 +183,7 @@ func differences(before, after *user.User) string {
 		{before.Name != after.Name, "name"},
 		{before.Username != after.Username, "username"},
 		{before.Email != after.Email, "email"},
+		{before.Phone != after.Phone, "phone"},
 		{before.PasswordVersion != after.PasswordVersion, "password"},
 		{before.EmailVerified != after.EmailVerified, "emailVerified: " + strconv.FormatBool(after.EmailVerified)},
 		{!slices.Equal(before.Roles, after.Roles), "roles: " + strings.Join(after.Roles, ", ")},

@@ -52,6 +52,8 @@ type personalProfile struct {
 	CreatedAt     time.Time `json:"createdAt"`
 	LastLoginAt   time.Time `json:"lastLoginAt,omitzero"`
 	LastLoginIP   string    `json:"lastLoginIp,omitempty"`
+	ExternalID    string    `json:"externalId,omitempty"`
+	Phone         string    `json:"phone,omitempty"`
 }
 
 type personalPlace struct {
@@ -144,7 +146,7 @@ func (s *Service) gather(ctx context.Context, t *tenant.Tenant, u *user.User) (p
 	countries, countriesErr := risk.Countries(ctx, s.db, t, u.ID)
 	data := personalData{
 		Tenant: t.Slug, ExportedAt: s.now().UTC().Truncate(time.Second),
-		User:     personalProfile{u.ID, u.Name, u.Username, u.Email, u.EmailVerified, u.Roles, u.Disabled, u.HasPassword(), u.CreatedAt, u.LastLoginAt, u.LastLoginIP},
+		User:     personalProfile{u.ID, u.Name, u.Username, u.Email, u.EmailVerified, u.Roles, u.Disabled, u.HasPassword(), u.CreatedAt, u.LastLoginAt, u.LastLoginIP, u.ExternalID, u.Phone},
 		Sessions: []personalPlace{}, TrustedDevices: []personalPlace{}, Factors: []personalMeans{}, Countries: append([]string{}, countries...),
 	}
 	linked, linkedErr := s.Identities(ctx, t, u.ID)

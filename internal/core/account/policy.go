@@ -68,7 +68,7 @@ func (s *Service) hashReplacement(ctx context.Context, t *tenant.Tenant, u *user
 	}
 	var recent []string
 	// The passwords of an unproven account may be a squatter's.
-	if u.EmailVerified || !u.SelfRegistered || !t.Policy.RequireEmailVerification {
+	if !u.SelfRegistered || !u.MustVerify(t) {
 		var err error
 		if recent, err = u.RecentPasswordHashes(ctx, s.db, t); err != nil {
 			return "", err

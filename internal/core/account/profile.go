@@ -18,7 +18,7 @@ import (
 
 // Profile is a change to how a user is known. A nil field stays as it is.
 type Profile struct {
-	Name, Username, Email *string
+	Name, Username, Email, Phone *string
 }
 
 // UpdateProfile changes the principal's name and username at once. A new address
@@ -131,6 +131,13 @@ func (p Profile) rename(u *user.User) (err error) {
 		if u.Name, err = user.ParseName(*p.Name); err != nil {
 			return err
 		}
+	}
+	if p.Phone != nil {
+		phone, err := user.ParsePhone(*p.Phone)
+		if err != nil {
+			return err
+		}
+		u.Phone, u.PhoneVerified = phone, u.PhoneVerified && phone == u.Phone
 	}
 	if p.Username != nil {
 		u.Username, err = user.ParseUsername(*p.Username, u.Email)

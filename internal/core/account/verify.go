@@ -14,12 +14,6 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
-// NeedsVerification reports whether a new user was mailed a link that they must
-// open before they can sign in.
-func NeedsVerification(t *tenant.Tenant, u *user.User) bool {
-	return !u.EmailVerified && t.Policy.RequireEmailVerification
-}
-
 // ResendVerification mails a new link, if the address has an unverified account.
 func (s *Service) ResendVerification(ctx context.Context, c caller.Caller, email string) error {
 	return s.requestLink(ctx, c, verifyLink, audit.VerificationRequested, email, func(u *user.User) bool { return !u.EmailVerified })
@@ -66,7 +60,7 @@ func (s *Service) findVerification(ctx context.Context, t *tenant.Tenant, secret
 }
 
 func (s *Service) askToVerify(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User) error {
-	if !NeedsVerification(c.Tenant, u) {
+	if !u.MustVerify(c.Tenant) {
 		return nil
 	}
 	return s.sendLink(ctx, tx, c, verifyLink, u.ID, u.Email)

@@ -16,6 +16,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/delivery"
 	"github.com/doorward-auth/doorward/internal/core/federation"
 	"github.com/doorward-auth/doorward/internal/core/hook"
+	"github.com/doorward-auth/doorward/internal/core/importer"
 	"github.com/doorward-auth/doorward/internal/core/paging"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/db"
@@ -32,6 +33,7 @@ type Service struct {
 	clients     *client.Store
 	federation  *federation.Service
 	hooks       *hook.Service
+	imports     *importer.Service
 	deliveries  *delivery.Log
 	audit       *audit.Log
 	now         func() time.Time
@@ -41,10 +43,10 @@ type Service struct {
 
 // New returns a Service.
 func New(d *db.DB, authorities *authority.Service, tenants *tenant.Directory, accounts *account.Service, connections *connection.Store,
-	clients *client.Store, providers *federation.Service, hooks *hook.Service, deliveries *delivery.Log, log *audit.Log, now func() time.Time) *Service {
+	clients *client.Store, providers *federation.Service, hooks *hook.Service, imports *importer.Service, deliveries *delivery.Log, log *audit.Log, now func() time.Time) *Service {
 	return &Service{
 		db: d, authorities: authorities, tenants: tenants, accounts: accounts, connections: connections, clients: clients, federation: providers,
-		hooks: hooks, deliveries: deliveries, audit: log, now: now,
+		hooks: hooks, imports: imports, deliveries: deliveries, audit: log, now: now,
 	}
 }
 
@@ -57,6 +59,7 @@ type Admin struct {
 	Clients     *client.Admin
 	Trials      *federation.Trials
 	Webhooks    *hook.Admin
+	Imports     *importer.Admin
 
 	s *Service
 }
@@ -76,7 +79,7 @@ func (s *Service) AsOperator(t *tenant.Tenant) *Admin { return s.with(s.authorit
 func (s *Service) with(a *authority.Authority) *Admin {
 	return &Admin{
 		Authority: a, Users: s.accounts.For(a), Connections: s.connections.For(a), Clients: s.clients.For(a),
-		Trials: s.federation.For(a), Webhooks: s.hooks.For(a), s: s,
+		Trials: s.federation.For(a), Webhooks: s.hooks.For(a), Imports: s.imports.For(a), s: s,
 	}
 }
 

@@ -77,6 +77,8 @@ const (
 	AdminExportedUser  Type = "admin.user_exported"
 	AdminEndedSessions Type = "admin.sessions_ended"
 	AdminRemovedFactor Type = "admin.factor_removed"
+	UsersImported      Type = "admin.users_imported"
+	UsersExported      Type = "admin.users_exported"
 
 	InvitationSent     Type = "invitation.sent"
 	InvitationRevoked  Type = "invitation.revoked"
@@ -145,7 +147,7 @@ func Types() []Type {
 		DeliveryRetried, IdentityLinked, IdentityUnlinked, ProofRequested, RolesMapped, ConnectionCreated, ConnectionChanged, ConnectionDeleted,
 		ConnectionTested, ClientCreated, ClientChanged, ClientDeleted, ClientRefused, ClientTokensIssued, ClientLogoutFailed, GrantApproved,
 		GrantDenied, GrantFailed, GrantReplayed, GrantRevoked, ConsentWithdrawn, TrailRead, TrailExported, TrailVerified,
-		BackupCreated, BackupRestored, DatabaseMoved,
+		BackupCreated, BackupRestored, DatabaseMoved, UsersImported, UsersExported,
 	}
 }
 

@@ -7,13 +7,13 @@ import (
 	"encoding/csv"
 	"encoding/json"
 	"io"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/spreadsheet"
 )
 
 // Published is an entry as the API, webhooks and exports show it.
@@ -92,17 +92,8 @@ func (l *Log) Export(ctx context.Context, t *tenant.Tenant, q Query, f Format, w
 }
 
 func (e Entry) cells() []string {
-	cells := []string{
+	return spreadsheet.Inert(
 		e.ID, e.Time.UTC().Format("2006-01-02T15:04:05.000Z"), string(e.Type), e.UserID, e.ActorID, e.SessionID, e.Door, e.IP, e.UserAgent, e.Reason, e.Detail,
 		strconv.Itoa(e.Count), strconv.FormatBool(e.Alert), strconv.FormatBool(e.Erased),
-	}
-	for i, cell := range cells {
-		cells[i] = formulaStart.ReplaceAllString(cell, "$1'$2")
-	}
-	return cells
+	)
 }
-
-// formulaStart finds what a spreadsheet would take for the start of a formula: at the
-// start of a cell, or after what it may take for the end of one, as where the separator
-// is the semicolon.
-var formulaStart = regexp.MustCompile(`(^|[;,\t\r\n])([\s"\pZ\p{Cf}]*[-=+@＝＋－＠])`)

@@ -4,6 +4,8 @@
 package connection
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -137,6 +139,14 @@ func (c *Connection) Trusts(email string) bool {
 // Welcomes reports whether a new identity gets an account.
 func (c *Connection) Welcomes(t *tenant.Tenant) bool {
 	return c.SignUp == SignUpAlways || c.SignUp == SignUpByPolicy && t.Policy.RegistrationOpen
+}
+
+// UnseenIssuer stands for the issuer in an imported identity, since only a provider's answer
+// spells that. It changes when the connection is pointed at another provider, whose user 42
+// then does not get the account of the first one's.
+func (c *Connection) UnseenIssuer() string {
+	provider := fmt.Sprintf("%q", []string{string(c.Type), c.Issuer, c.TokenURL, c.Directory, c.MetadataURL, c.Metadata, c.SubjectClaim})
+	return fmt.Sprintf("imported %.16x", sha256.Sum256([]byte(provider)))
 }
 
 // Addresses are where a connection is reached. Only SAML has the last two.

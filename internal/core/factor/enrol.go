@@ -22,7 +22,8 @@ import (
 const (
 	// EnrolWithin leaves time to install an app.
 	EnrolWithin = 15 * time.Minute
-	maxFactors  = 20
+	// MaxFactors is how many a user can have.
+	MaxFactors = 20
 )
 
 // Enrolment asks to set a factor up.
@@ -128,13 +129,13 @@ func (s *Service) Confirm(ctx context.Context, tx *db.Tx, c caller.Caller, u *us
 	return s.add(ctx, tx, c, u, f, name)
 }
 
-// makeWayFor removes a user's app or number, of which they have one, for a new one.
+// makeWayFor removes a user's app or number for a new one. Only an import gives them several apps.
 func (s *Service) makeWayFor(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User, f *Factor) error {
 	old, err := listOf(ctx, tx, c.Tenant, u, f.Method)
-	if err != nil || len(old) == 0 {
-		return err
+	for i := 0; err == nil && i < len(old); i++ {
+		err = s.remove(ctx, tx, c, u, old[i])
 	}
-	return s.remove(ctx, tx, c, u, old[0])
+	return err
 }
 
 func (s *Service) newFactor(u *user.User, m Method) *Factor {
@@ -171,7 +172,7 @@ func (s *Service) add(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.U
 	if err != nil {
 		return Added{}, err
 	}
-	if len(others) >= maxFactors {
+	if len(others) >= MaxFactors {
 		return Added{}, refusal.TooManyFactors
 	}
 	if f.holder, f.CreatedAt = "", s.now(); name != "" {

@@ -132,7 +132,10 @@ func listOf(ctx context.Context, r db.Reader, t *tenant.Tenant, u *user.User, m 
 	return only(factors, m), err
 }
 
-const selectFactors = `SELECT id, user_id, method, name, holder, sealed, lookup, capable, alone, last_step, created_at, last_used_at FROM factors`
+const (
+	columns       = `id, user_id, method, name, holder, sealed, lookup, capable, alone, last_step, created_at, last_used_at`
+	selectFactors = `SELECT ` + columns + ` FROM factors`
+)
 
 func scan(row db.Row) (*Factor, error) {
 	var f Factor

@@ -3,27 +3,23 @@ package factor
 import (
 	"bytes"
 	"context"
-	"crypto/subtle"
 	"encoding/base32"
 	"image"
 	"image/color"
 	"image/png"
 	"net/url"
 	"strings"
-	"time"
 
 	"github.com/boombuler/barcode/qr"
-	"github.com/pquerna/otp/hotp"
 
-	"github.com/doorward-auth/doorward/internal/core/challenge"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/keys"
 )
 
-// Codes are SHA-1, six digits and 30 seconds: some apps accept other parameters and
-// then compute these.
+// Our own codes are SHA-1, six digits and 30 seconds: some apps accept other parameters
+// and then compute these.
 const (
 	totpPeriod = 30
 	totpDrift  = 1
@@ -48,11 +44,11 @@ func totpSetup(t *tenant.Tenant, u *user.User, secret string) Setup {
 // matchTOTP reports whether a code is right and, if so, notes its step in f for
 // the caller to save. No code of that step or an earlier one is taken again.
 func (s *Service) matchTOTP(t *tenant.Tenant, f *Factor, typed string) (bool, error) {
-	secret, err := open[string](t, f)
+	key, err := open[TOTPKey](t, f)
 	if err != nil {
 		return false, err
 	}
-	switch step, err := totpStep(secret, typed, s.now()); {
+	switch step, err := key.step(typed, s.now()); {
 	case err != nil || step == 0:
 		return false, err
 	case step <= f.lastStep:
@@ -61,19 +57,6 @@ func (s *Service) matchTOTP(t *tenant.Tenant, f *Factor, typed string) (bool, er
 		f.lastStep = step
 		return true, nil
 	}
-}
-
-// totpStep returns the time step near now whose code was typed, or zero.
-func totpStep(secret, typed string, now time.Time) (int64, error) {
-	current, code := now.Unix()/totpPeriod, []byte(challenge.Fold(typed))
-	// The latest step comes first, so a code that two steps share spends both.
-	for step := current + totpDrift; step >= current-totpDrift && step > 0; step-- {
-		want, err := hotp.GenerateCode(secret, uint64(step))
-		if err != nil || subtle.ConstantTimeCompare(code, []byte(want)) == 1 {
-			return step, err
-		}
-	}
-	return 0, nil
 }
 
 // QRCode returns the URI as a PNG image, with the white margin that scanners need

@@ -18,7 +18,7 @@ func TestCodesAreThoseOfRFC6238(t *testing.T) {
 	for seconds, code := range map[int64]string{
 		59: "94287082", 1111111109: "07081804", 1111111111: "14050471", 1234567890: "89005924", 2000000000: "69279037", 20000000000: "65353130",
 	} {
-		step, err := totpStep(secret, code[2:], time.Unix(seconds, 0))
+		step, err := TOTPKey{Secret: secret}.step(code[2:], time.Unix(seconds, 0))
 		if err != nil || step != seconds/30 {
 			t.Errorf("at %d, %s belongs to step %d (%v), want %d", seconds, code[2:], step, err, seconds/30)
 		}

@@ -158,20 +158,19 @@ func (s *Service) checkCode(ctx context.Context, tx *db.Tx, c caller.Caller, u *
 
 func (s *Service) checkFactorCode(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User, holder string, m Method, code string) (right bool, err error) {
 	factors, err := listOf(ctx, tx, t, u, m)
-	if err != nil || len(factors) == 0 {
-		return false, err
+	for i := 0; err == nil && i < len(factors); i++ {
+		f := factors[i]
+		if m == TOTP {
+			right, err = s.matchTOTP(t, f, code)
+		} else {
+			right, err = textedCode(f, holder).Redeem(ctx, tx, t, code, s.now())
+		}
+		if err == nil && right {
+			f.LastUsedAt = s.now()
+			return true, f.save(ctx, tx, t)
+		}
 	}
-	f := factors[0]
-	if m == TOTP {
-		right, err = s.matchTOTP(t, f, code)
-	} else {
-		right, err = textedCode(f, holder).Redeem(ctx, tx, t, code, s.now())
-	}
-	if err != nil || !right {
-		return false, err
-	}
-	f.LastUsedAt = s.now()
-	return true, f.save(ctx, tx, t)
+	return false, err
 }
 
 // guarded checks a code under the user's limit on wrong ones.

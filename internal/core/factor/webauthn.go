@@ -83,7 +83,11 @@ func refusePasskey(err error) error {
 // refuses an RSA key of an unusual size.
 func boundWork(made *protocol.AttestationObject) error {
 	made.Format, made.AttStatement = string(protocol.AttestationFormatNone), nil
-	key, err := webauthncose.ParsePublicKey(made.AuthData.AttData.CredentialPublicKey)
+	return checkPasskeyKey(made.AuthData.AttData.CredentialPublicKey)
+}
+
+func checkPasskeyKey(encoded []byte) error {
+	key, err := webauthncose.ParsePublicKey(encoded)
 	if err != nil {
 		return refusePasskey(err)
 	}

@@ -178,7 +178,8 @@ func (s *Service) linkForSession(ctx context.Context, c caller.Caller, f *flow, 
 func (s *Service) link(ctx context.Context, c caller.Caller, p session.Principal, f *flow) error {
 	t := c.Tenant
 	return s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
-		if _, err := s.hold(ctx, tx, t, f); err != nil {
+		conn, err := s.hold(ctx, tx, t, f)
+		if err != nil {
 			return err
 		}
 		u, err := s.sessions.Hold(ctx, tx, t, p)
@@ -188,7 +189,7 @@ func (s *Service) link(ctx context.Context, c caller.Caller, p session.Principal
 		if err != nil {
 			return err
 		}
-		switch linked, err := identity.Find(ctx, tx, t, f.key()); {
+		switch linked, err := f.findLink(ctx, tx, t, conn); {
 		case errors.Is(err, identity.ErrNotFound):
 			return s.accounts.Link(ctx, tx, c, u, &identity.Identity{Key: f.key(), Email: f.Who.Email}, bySession)
 		case err == nil && linked.UserID != u.ID:

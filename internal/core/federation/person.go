@@ -18,12 +18,8 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/upstream"
 )
 
-// Limits of what a provider may call someone, in characters.
-const (
-	maxSubject = 255
-	maxIssuer  = 1024
-	maxSession = 4096
-)
+// maxSession is the limit of what a provider may call a session, in bytes.
+const maxSession = 4096
 
 // person is what is kept of a provider's answer, once it is believed. Its JSON names are stored data.
 type person struct {
@@ -43,8 +39,8 @@ type person struct {
 // take keeps an identity in the flow.
 func (f *flow) take(conn *connection.Connection, who upstream.Identity, now time.Time) error {
 	named, err := json.Marshal(who.Session)
-	if cmp.Or(err, refusal.RequireText("", who.Subject, maxSubject), refusal.RequireText("", who.Issuer, maxIssuer)) != nil ||
-		len(who.Subject)+len(who.Issuer) > maxSubject+maxIssuer || len(named) > maxSession {
+	if cmp.Or(err, refusal.RequireText("", who.Subject, identity.MaxSubject), refusal.RequireText("", who.Issuer, identity.MaxIssuer)) != nil ||
+		len(who.Subject)+len(who.Issuer) > identity.MaxSubject+identity.MaxIssuer || len(named) > maxSession {
 		return upstream.Fail(upstream.Malformed, "The subject, issuer or session that the provider names is empty, too long, or no text.")
 	}
 	// Going on would take roles away from someone for being in too many groups.

@@ -49,7 +49,7 @@ var ErrSignInFirst = refusal.Reauthenticate.Saying("This account has a second fa
 // decide holds the rules for linking, and changes nothing. proven is an address whose mail
 // the person has just read, if any.
 func decide(ctx context.Context, r db.Reader, t *tenant.Tenant, conn *connection.Connection, f *flow, proven string) (p plan, err error) {
-	if p.link, err = identity.Find(ctx, r, t, f.key()); err == nil {
+	if p.link, err = f.findLink(ctx, r, t, conn); err == nil {
 		p.step = SignIn
 		p.user, err = user.ByID(ctx, r, t, p.link.UserID)
 		return p, err
@@ -88,6 +88,19 @@ func decide(ctx context.Context, r db.Reader, t *tenant.Tenant, conn *connection
 		p.step = Join
 	}
 	return p, err
+}
+
+// findLink returns the flow's identity. One that was imported gets its issuer from this answer.
+func (f *flow) findLink(ctx context.Context, r db.Reader, t *tenant.Tenant, conn *connection.Connection) (*identity.Identity, error) {
+	key := f.key()
+	link, err := identity.Find(ctx, r, t, key)
+	if errors.Is(err, identity.ErrNotFound) {
+		key.Issuer = conn.UnseenIssuer()
+		if link, err = identity.Find(ctx, r, t, key); err == nil {
+			link.Key = f.key()
+		}
+	}
+	return link, err
 }
 
 // squatted reports whether whoever made an account never proved its address.
@@ -131,7 +144,9 @@ func forTakenAddress(ctx context.Context, r db.Reader, t *tenant.Tenant, conn *c
 	}
 	linked, err := identity.List(ctx, r, t, u.ID)
 	// The provider has given the address to someone new.
-	if u.EmailVerified && slices.ContainsFunc(linked, func(i *identity.Identity) bool { return i.Connection == conn.Slug && i.Issuer == f.Who.Issuer }) {
+	if u.EmailVerified && slices.ContainsFunc(linked, func(i *identity.Identity) bool {
+		return i.Connection == conn.Slug && (i.Issuer == f.Who.Issuer || i.Issuer == conn.UnseenIssuer())
+	}) {
 		return Prove, err
 	}
 	return Join, err

@@ -19,7 +19,12 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
-const maxPerUser = 20
+// Limits. Those of a key's parts are in characters.
+const (
+	MaxPerUser = 20
+	MaxSubject = 255
+	MaxIssuer  = 1024
+)
 
 // ErrNotFound reports that there is no such identity.
 var ErrNotFound = refusal.NotFound.Saying("There is no such linked account.")
@@ -39,7 +44,10 @@ type Identity struct {
 	CreatedAt, LastUsedAt time.Time
 }
 
-const selectIdentities = `SELECT id, user_id, connection, issuer, subject, email, roles, created_at, last_used_at FROM identities`
+const (
+	columns          = `id, user_id, connection, issuer, subject, email, roles, created_at, last_used_at`
+	selectIdentities = `SELECT ` + columns + ` FROM identities`
+)
 
 func scan(row db.Row) (*Identity, error) {
 	var i Identity
@@ -74,7 +82,7 @@ func SignsIn(t *tenant.Tenant, all []*Identity) bool {
 
 // Insert links a locked key to a locked user.
 func (i *Identity) Insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
-	if all, err := List(ctx, tx, t, i.UserID); err != nil || len(all) >= maxPerUser {
+	if all, err := List(ctx, tx, t, i.UserID); err != nil || len(all) >= MaxPerUser {
 		return cmp.Or(err, error(refusal.TooManyIdentities))
 	}
 	if err := believe(ctx, tx, t, i.UserID, i.Connection); err != nil {
@@ -86,10 +94,10 @@ func (i *Identity) Insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant) erro
 		VALUES ($1, $2, $3, $4, $5, $6, $7, '', $8, 0)`, i.ID, t.ID, i.UserID, i.Connection, i.Issuer, i.Subject, i.Email, i.CreatedAt)
 }
 
-// Save stores what a sign-in changes.
+// Save stores what a sign-in changes, which for an imported identity includes its issuer.
 func (i *Identity) Save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
-	return tx.Exec(ctx, `UPDATE identities SET email = $3, roles = $4, last_used_at = $5 WHERE tenant_id = $1 AND id = $2`,
-		t.ID, i.ID, i.Email, strings.Join(i.Roles, " "), i.LastUsedAt)
+	return tx.Exec(ctx, `UPDATE identities SET email = $3, roles = $4, last_used_at = $5, issuer = $6 WHERE tenant_id = $1 AND id = $2`,
+		t.ID, i.ID, i.Email, strings.Join(i.Roles, " "), i.LastUsedAt, i.Issuer)
 }
 
 // Delete removes the link, so that it does not come back by itself.

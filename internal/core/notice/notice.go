@@ -6,11 +6,13 @@ package notice
 import (
 	"context"
 	"log/slog"
+	"strings"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/delivery"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
@@ -120,6 +122,9 @@ func NewPost(queue *jobs.Queue, tenants *tenant.Directory, deliveries *delivery.
 // news is dropped: it tells nothing new, and could be made to flood an inbox.
 // Whoever sends a challenge limits those, and can say so.
 func (p *Post) Send(ctx context.Context, tx *db.Tx, c caller.Caller, n Notice) error {
+	if strings.HasSuffix(n.To, user.NoMailbox) {
+		return nil
+	}
 	if n.Code == "" && n.Kind != Invitation && p.sent.Spend(config.Rate{Max: 10, Window: time.Hour}, c.Tenant.ID+" "+string(n.Kind)+n.Alert+" "+n.To) > 0 {
 		return nil
 	}

@@ -113,7 +113,7 @@ func (s *Service) signals(ctx context.Context, r db.Reader, c caller.Caller, u *
 	past, err := recall(ctx, r, c, u, here)
 	accountsLeft, _ := s.failedNetworks.Left(config.Rate{Max: manyAccounts, Window: networkWindow}, network(c))
 	// Every device is new at first, which is worth a check only if much depends on it.
-	exempt := u.LastLoginAt.IsZero() && (!facts.Enrolling || c.Tenant.Policy.Risk != config.RiskEnforce)
+	exempt := !u.SignedInHere() && (!facts.Enrolling || c.Tenant.Policy.Risk != config.RiskEnforce)
 	for _, signal := range []struct {
 		name   string
 		raised bool

@@ -52,6 +52,12 @@ func countUpTo(ctx context.Context, r db.Reader, t *tenant.Tenant, most int) (c 
 	return c, err
 }
 
+// CountAll counts the users of all tenants.
+func CountAll(ctx context.Context, r db.Reader) (n int64, err error) {
+	err = r.Get(ctx, `SELECT COUNT(*) FROM users`).Scan(&n)
+	return n, err
+}
+
 // Purge deletes the users of a deleted tenant, with every row that is theirs.
 func Purge(ctx context.Context, d *db.DB, t *tenant.Tenant) error {
 	return d.Sweep(ctx, "users", "id", `tenant_id = $1`, t.ID)

@@ -30,11 +30,13 @@ func (u *User) Save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 	if err := u.CheckFree(ctx, tx, t); err != nil {
 		return err
 	}
+	u.VerificationWaived = u.VerificationWaived && !u.EmailVerified
 	return tx.Exec(ctx, `
 		UPDATE users SET email = $3, email_verified = $4, username = $5, username_key = $6, name = $7, name_key = $8, disabled = $9,
-			self_registered = $10, used_at = $11
+			self_registered = $10, used_at = $11, verification_waived = $12, phone = $13, phone_verified = $14
 		WHERE tenant_id = $1 AND id = $2`,
-		t.ID, u.ID, u.Email, u.EmailVerified, u.Username, Normalize(u.Username), u.Name, Normalize(u.Name), u.Disabled, u.SelfRegistered, u.UsedAt)
+		t.ID, u.ID, u.Email, u.EmailVerified, u.Username, Normalize(u.Username), u.Name, Normalize(u.Name), u.Disabled, u.SelfRegistered, u.UsedAt,
+		u.VerificationWaived, u.Phone, u.PhoneVerified)
 }
 
 // CheckFree refuses an address or a username that another user has, and keeps
@@ -65,7 +67,7 @@ func (u *User) SetEmail(email string) {
 	if u.Username == u.Email {
 		u.Username = email
 	}
-	u.Email = email
+	u.Email, u.VerificationWaived = email, false
 }
 
 // SetRoles replaces a locked user's roles with a set from ParseRoles.
@@ -116,7 +118,7 @@ func (u *User) RequireOtherAdmin(ctx context.Context, tx *db.Tx, t *tenant.Tenan
 	var other bool
 	err := tx.Get(ctx, `
 		SELECT EXISTS (SELECT 1 FROM user_roles r JOIN users u ON u.id = r.user_id
-			WHERE r.tenant_id = $1 AND r.role = $2 AND u.id <> $3 AND NOT u.disabled AND (u.email_verified OR NOT $4))`,
+			WHERE r.tenant_id = $1 AND r.role = $2 AND u.id <> $3 AND NOT u.disabled AND (u.email_verified OR u.verification_waived OR NOT $4))`,
 		t.ID, RoleAdmin, u.ID, t.Policy.RequireEmailVerification).Scan(&other)
 	if err == nil && !other {
 		return refusal.LastAdmin

@@ -9,17 +9,20 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/infra/sms"
 )
 
 // Limits of a user's fields, in characters.
 const (
-	MaxEmail    = 254
-	MaxUsername = 64
-	MaxName     = 200
-	MaxPassword = 1024
-	MaxRoles    = 32
-	maxRole     = 64
-	maxLocal    = 64
+	MaxEmail      = 254
+	MaxUsername   = 64
+	MaxName       = 200
+	MaxPassword   = 1024
+	MaxRoles      = 32
+	MaxExternalID = 255
+	maxPhone      = 64
+	maxRole       = 64
+	maxLocal      = 64
 )
 
 // Normalize returns the one spelling of an address or username under which it is
@@ -68,6 +71,10 @@ func ParseEmail(input string) (string, error) {
 	return email, nil
 }
 
+// NoMailbox ends the address of a user who was imported without one. The domain is
+// reserved (RFC 6761), and nothing is sent to it.
+const NoMailbox = "@no-address.invalid"
+
 // isMailbox refuses "=?", which some relays decode as RFC 2047 and so deliver elsewhere.
 func isMailbox(email string) bool {
 	local, domain, _ := strings.Cut(email, "@")
@@ -104,6 +111,16 @@ func ParseUsername(input, email string) (string, error) {
 func ParseName(input string) (string, error) {
 	name := strings.TrimSpace(input)
 	return name, refusal.CheckLine("name", name, MaxName)
+}
+
+// ParsePhone returns an international number in E.164, and any other as it was written:
+// nothing is sent to it, and the old systems that it comes from did not ask for a country.
+func ParsePhone(input string) (string, error) {
+	if number, err := sms.ParseNumber(input); err == nil {
+		return number.E164, nil
+	}
+	phone := strings.TrimSpace(input)
+	return phone, refusal.CheckLine("phone", phone, maxPhone)
 }
 
 // ParseRoles returns a set of roles, sorted, with RoleUser among them.

@@ -3,6 +3,7 @@ package user
 import (
 	"cmp"
 	"context"
+	"errors"
 	"time"
 
 	"github.com/google/uuid"
@@ -16,6 +17,8 @@ import (
 // Query selects users. Search matches the start of an address, username or name.
 type Query struct {
 	Search, Role string
+	// ExternalID selects one user at most, and goes before the others.
+	ExternalID string
 	paging.Request
 }
 
@@ -23,13 +26,20 @@ type Query struct {
 // of what matched. With Role alone it goes by id, which is by age unless they were imported.
 func List(ctx context.Context, r db.Reader, t *tenant.Tenant, q Query) (paging.Page[*User], error) {
 	size, err := q.Size()
-	if err := cmp.Or(err, refusal.CheckText("search", q.Search, MaxEmail), refusal.CheckText("role", q.Role, maxRole)); err != nil {
+	if err := cmp.Or(err, refusal.CheckText("search", q.Search, MaxEmail), refusal.CheckText("role", q.Role, maxRole),
+		refusal.CheckText("externalId", q.ExternalID, MaxExternalID)); err != nil {
 		return paging.Page[*User]{}, err
 	}
 	if q.Role == RoleUser {
 		q.Role = ""
 	}
 	switch prefix := Normalize(q.Search); {
+	case q.ExternalID != "":
+		u, err := ByExternalID(ctx, r, t, q.ExternalID)
+		if errors.Is(err, ErrNotFound) {
+			return paging.Page[*User]{}, nil
+		}
+		return paging.Page[*User]{Items: []*User{u}}, err
 	case prefix != "":
 		return search(ctx, r, t, prefix, q, size)
 	case q.Role != "":

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// maxTenantRoles is how many roles a tenant can have, besides the built-in two.
-	maxTenantRoles = 500
+	// MaxTenantRoles is how many roles a tenant can have, besides the built-in two.
+	MaxTenantRoles = 500
 	// MaxDescription is the limit of a role's description, in characters.
 	MaxDescription = 200
 )
@@ -85,8 +85,8 @@ func define(ctx context.Context, tx *db.Tx, t *tenant.Tenant, name string) (adde
 		return false, err
 	}
 	var count int
-	if err = tx.Get(ctx, `SELECT COUNT(*) FROM roles WHERE tenant_id = $1`, t.ID).Scan(&count); count > maxTenantRoles {
-		err = refusal.TooManyItems.Saying("A tenant can have %d roles. Delete one first.", maxTenantRoles)
+	if err = tx.Get(ctx, `SELECT COUNT(*) FROM roles WHERE tenant_id = $1`, t.ID).Scan(&count); count > MaxTenantRoles {
+		err = refusal.TooManyItems.Saying("A tenant can have %d roles. Delete one first.", MaxTenantRoles)
 	}
 	return true, err
 }

@@ -28,11 +28,18 @@ var ErrNotFound = refusal.NotFound.Saying("There is no such user.")
 
 // User is one account.
 type User struct {
-	ID            string
+	ID string
+	// ExternalID is what the system that the user was imported from knew them by.
+	ExternalID    string
 	Email         string
 	EmailVerified bool
-	Username      string
-	Name          string
+	// VerificationWaived lets an imported user sign in with the address that they came with, unverified.
+	VerificationWaived bool
+	Username           string
+	Name               string
+	// Phone is a number to reach the user at, and no second factor.
+	Phone         string
+	PhoneVerified bool
 	Roles         []string
 	Disabled      bool
 	// MFAEnabled says that the user has a second factor.
@@ -41,8 +48,8 @@ type User struct {
 	// until the address is verified.
 	SelfRegistered bool
 	// PasswordVersion rises with each new password, but not with a rehash.
-	PasswordVersion int64
-	CreatedAt       time.Time
+	PasswordVersion       int64
+	CreatedAt, ImportedAt time.Time
 	// UsedAt is when the account was last enabled or, roughly, used through a session.
 	UsedAt      time.Time
 	LastLoginAt time.Time
@@ -65,15 +72,25 @@ func (u *User) CanSignIn(t *tenant.Tenant) error {
 	switch {
 	case u.Disabled:
 		return refusal.AccountDisabled
-	case !u.EmailVerified && t.Policy.RequireEmailVerification:
+	case u.MustVerify(t):
 		return refusal.EmailNotVerified
 	}
 	return nil
 }
 
+// MustVerify reports whether the user has to verify their address before they can sign in.
+func (u *User) MustVerify(t *tenant.Tenant) bool {
+	return !u.EmailVerified && !u.VerificationWaived && t.Policy.RequireEmailVerification
+}
+
+// SignedInHere reports whether the user has signed in since they were made or imported.
+func (u *User) SignedInHere() bool {
+	return !u.LastLoginAt.IsZero() && !u.LastLoginAt.Before(u.ImportedAt)
+}
+
 const selectUsers = `
 	SELECT id, email, email_verified, username, name, disabled, mfa_enabled, self_registered, password_sealed, password_version,
-		created_at, used_at, last_login_at, last_login_ip,
+		created_at, used_at, last_login_at, last_login_ip, external_id, imported_at, verification_waived, phone, phone_verified,
 		COALESCE((SELECT string_agg(role, ' ') FROM user_roles WHERE user_id = users.id), '')
 	FROM users`
 
@@ -81,7 +98,8 @@ func scan(row db.Row) (*User, error) {
 	var u User
 	var roles string
 	err := row.Scan(&u.ID, &u.Email, &u.EmailVerified, &u.Username, &u.Name, &u.Disabled, &u.MFAEnabled, &u.SelfRegistered,
-		&u.sealedPassword, &u.PasswordVersion, &u.CreatedAt, &u.UsedAt, &u.LastLoginAt, &u.LastLoginIP, &roles)
+		&u.sealedPassword, &u.PasswordVersion, &u.CreatedAt, &u.UsedAt, &u.LastLoginAt, &u.LastLoginIP,
+		&u.ExternalID, &u.ImportedAt, &u.VerificationWaived, &u.Phone, &u.PhoneVerified, &roles)
 	if errors.Is(err, db.ErrNoRows) {
 		return nil, ErrNotFound
 	}
@@ -104,6 +122,11 @@ func ByLogin(ctx context.Context, r db.Reader, t *tenant.Tenant, login string) (
 		column = "email"
 	}
 	return scan(r.Get(ctx, selectUsers+` WHERE tenant_id = $1 AND `+column+` = $2`, t.ID, key))
+}
+
+// ByExternalID returns the imported user with that id of their old system's, or ErrNotFound.
+func ByExternalID(ctx context.Context, r db.Reader, t *tenant.Tenant, id string) (*User, error) {
+	return scan(r.Get(ctx, selectUsers+` WHERE tenant_id = $1 AND external_id = $2 AND external_id <> ''`, t.ID, id))
 }
 
 // Lock is ByID for a transaction that changes the user, or anything that must

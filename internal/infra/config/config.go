@@ -196,6 +196,8 @@ type Limits struct {
 	Prompts                       Rate
 	// Invitations limits the links that a tenant's administrators have mailed.
 	Invitations Rate
+	// Imports limits the users whom a tenant's own administrators import.
+	Imports Rate
 	// Guesses limits wrong client secrets and wrong device codes.
 	Guesses Rate
 	// Changes limits what a user does to their own account.

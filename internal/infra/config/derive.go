@@ -69,6 +69,7 @@ func (d *draft) deriveLimits() {
 	limits.SMSNumber.Window = limits.SMSUser.Window
 	limits.SMSTenant.Window = limits.SMSUser.Window
 	limits.RefreshSession = Rate{Max: 60, Window: time.Minute}
+	limits.Imports.Window = 24 * time.Hour
 	limits.Guesses.Window = 5 * time.Minute
 	limits.Changes = Rate{Max: 100, Window: time.Hour}
 	limits.FormRegister = limits.Register

@@ -136,6 +136,9 @@ func (d *draft) limitSettings() []setting {
 		name: "RATE_LIMIT_INVITE_ATTEMPTS", owner: operator, fallback: "500", kind: attempts(&p.Invitations),
 		meaning: "Invitations and reset links that a tenant's administrators send. Outside the default tenant, also the users whom they add or give a new address.",
 	}, {
+		name: "RATE_LIMIT_IMPORT_USERS", owner: operator, fallback: "50000", kind: attempts(&p.Imports),
+		meaning: "Users whom the administrators of a tenant other than the default one import in a day.",
+	}, {
 		name: "RATE_LIMIT_RESET_WINDOW", owner: operator, fallback: "3600", kind: window(&p.Reset),
 		meaning: "The window of the three mail limits.",
 	}}

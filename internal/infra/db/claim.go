@@ -18,7 +18,7 @@ var (
 	// ErrInUse reports an SQLite database that another process has open.
 	ErrInUse = errors.New("a server or another command is using it")
 	// ErrClaimed reports an SQLite database that another process has claimed.
-	ErrClaimed = errors.New("the database is being restored or moved; try again when that has finished")
+	ErrClaimed = errors.New("the database is being restored or moved, or filled by a large import; try again when that has finished")
 )
 
 // Claim keeps every other process from opening the SQLite database in file, which need not

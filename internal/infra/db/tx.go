@@ -48,20 +48,27 @@ func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) err
 	if _, keep := errors.AsType[committed](outcome); outcome != nil && !keep {
 		return outcome
 	}
-	for len(tx.beforeCommit) > 0 { // a hook may add another
-		hook := tx.beforeCommit[0]
-		tx.beforeCommit = tx.beforeCommit[1:]
+	if err := tx.commit(); err != nil {
+		return err
+	}
+	return outcome
+}
+
+func (t *Tx) commit() error {
+	for len(t.beforeCommit) > 0 { // a hook may add another
+		hook := t.beforeCommit[0]
+		t.beforeCommit = t.beforeCommit[1:]
 		if err := hook(); err != nil {
 			return err
 		}
 	}
-	if err := raw.Commit(); err != nil {
+	if err := t.tx.Commit(); err != nil {
 		return fault(err)
 	}
-	for _, hook := range tx.afterCommit {
+	for _, hook := range t.afterCommit {
 		hook()
 	}
-	return outcome
+	return nil
 }
 
 // Commit marks an error that Write is to return after committing: a refusal whose

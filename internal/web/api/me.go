@@ -5,9 +5,8 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/doorward-auth/doorward/internal/core/paging"
-
 	"github.com/doorward-auth/doorward/internal/core/account"
+	"github.com/doorward-auth/doorward/internal/core/paging"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/web/wire"
@@ -65,6 +64,7 @@ type Profile struct {
 	Name     *string `json:"name,omitempty" maxLength:"200"`
 	Username *string `json:"username,omitempty"`
 	Email    *string `json:"email,omitempty" maxLength:"254"`
+	Phone    *string `json:"phone,omitempty" maxLength:"64" doc:"A number to reach the user at, and no second factor. Empty removes it."`
 }
 
 // Presence shows that the owner of an account is at the keyboard.

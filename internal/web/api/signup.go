@@ -61,7 +61,7 @@ func (a *api) register(c *wire.Call, _ none, in registration) (registered, error
 	switch {
 	case err != nil:
 		return registered{}, err
-	case account.NeedsVerification(c.Tenant(), u):
+	case u.MustVerify(c.Tenant()):
 		return registered{viewUser(u), "Verification email sent"}, nil
 	}
 	return registered{viewUser(u), "Account created"}, nil

@@ -3,10 +3,9 @@ package api
 import (
 	"net/http"
 
+	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/admin"
 	"github.com/doorward-auth/doorward/internal/core/authority"
-
-	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/web/wire"
@@ -20,8 +19,9 @@ func (a *api) mountUsers() {
 	}, admins(authority.UsersWrite), createUser)
 	handle(a, route{
 		method: http.MethodGet, path: "/admin/users", id: "listUsers",
-		summary:    "List users: newest first or, with search, in the order of what matched.",
-		parameters: pageParameters(parameter{name: "search", doc: "The start of an address, a username or a name."}, parameter{name: "role", doc: "Only users with this role."}),
+		summary: "List users: newest first or, with search, in the order of what matched.",
+		parameters: pageParameters(parameter{name: "search", doc: "The start of an address, a username or a name."}, parameter{name: "role", doc: "Only users with this role."},
+			parameter{name: "externalId", doc: "Only the imported user whom the old system knew by this id."}),
 	}, admins(authority.UsersRead), listUsers)
 	handle(a, route{
 		method: http.MethodGet, path: "/admin/users/{id}", id: "getUser",
@@ -82,7 +82,7 @@ func listUsers(c *wire.Call, by *admin.Admin, _ none) (list[UserView], error) {
 	if err != nil {
 		return list[UserView]{}, err
 	}
-	page, err := by.Users.List(c.Context(), user.Query{Search: query.Get("search"), Role: query.Get("role"), Request: req})
+	page, err := by.Users.List(c.Context(), user.Query{Search: query.Get("search"), Role: query.Get("role"), ExternalID: query.Get("externalId"), Request: req})
 	return viewPage(page, viewUser), err
 }
 

@@ -24,12 +24,16 @@ type UserView struct {
 	CreatedAt     time.Time  `json:"createdAt"`
 	LastLoginAt   *time.Time `json:"lastLoginAt"`
 	LastLoginIP   *string    `json:"lastLoginIp"`
+	ExternalID    string     `json:"externalId,omitempty" doc:"What the system that the user was imported from knew them by."`
+	Phone         string     `json:"phone,omitempty"`
+	PhoneVerified bool       `json:"phoneVerified,omitempty" doc:"Whether that system had verified the phone."`
 }
 
 func viewUser(u *user.User) UserView {
 	return UserView{
 		ID: u.ID, Name: u.Name, Username: u.Username, Email: u.Email, EmailVerified: u.EmailVerified, Roles: u.Roles,
 		MFAEnabled: u.MFAEnabled, Disabled: u.Disabled, CreatedAt: wire.Time(u.CreatedAt), LastLoginAt: orNull(wire.Time(u.LastLoginAt)), LastLoginIP: orNull(u.LastLoginIP),
+		ExternalID: u.ExternalID, Phone: u.Phone, PhoneVerified: u.PhoneVerified,
 	}
 }
 

@@ -31,6 +31,7 @@ var bundles = look.Bundles{
 	"style.css":   {look.Theme, look.Controls, look.Panels, "frame.css", "forms.css", "data.css"},
 	"forms.js":    {look.Forms},
 	"branding.js": {"branding.js"},
+	"import.js":   {"import.js"},
 	"copy.js":     {"copy.js"},
 	"secret.js":   {"copy.js", "secret.js"},
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 )
 
-// kind is a sort of field. But for the last five, it is the type of an input.
+// kind is a sort of field. But for the last six, it is the type of an input.
 type kind string
 
 const (
@@ -17,6 +17,7 @@ const (
 	password kind = "password"
 	search   kind = "search"
 	upload   kind = "file"
+	uploads  kind = "files"
 	lines    kind = "lines"
 	tick     kind = "tick"
 	ticks    kind = "ticks"
@@ -37,6 +38,11 @@ const maxEcho = 32 << 10
 type form struct {
 	Action string
 	Fields []field
+}
+
+// Filled reports whether any field has a value or an error.
+func (f form) Filled() bool {
+	return slices.ContainsFunc(f.Fields, func(f field) bool { return f.Value+f.Error != "" })
 }
 
 // field is one control. Its Name is the core's, so that a refusal finds it.
@@ -120,7 +126,7 @@ func (v *visit) filled(route string, fields ...field) form {
 	f := v.blank(route, fields)
 	for i := range f.Fields {
 		switch in := &f.Fields[i]; {
-		case in.Disabled, in.Kind == password, in.Kind == upload:
+		case in.Disabled, in.Kind == password, in.Kind == upload, in.Kind == uploads:
 		case in.Kind == ticks:
 			in.Values = v.fields[in.Name]
 		default:

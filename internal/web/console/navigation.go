@@ -18,6 +18,7 @@ func screens() []screen {
 		{people, "console.users.title", "people", usersRoute, mountUsers, nil},
 		{people, "console.invitations.title", "mail", invitationsRoute, mountInvitations, nil},
 		{people, "console.roles.title", "tag", rolesRoute, mountRoles, nil},
+		{people, "console.import.title", "download", importRoute, mountImport, nil},
 		{settings, "console.policy.title", "shield", policyRoute, mountPolicy, nil},
 		{settings, "console.branding.title", "drop", brandingRoute, mountBranding, nil},
 		{settings, "console.clients.title", "app", clientsRoute, mountClients, nil},

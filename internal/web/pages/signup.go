@@ -110,7 +110,7 @@ func (p *pages) register(v *visit) error {
 // that failed would give them away.
 func (v *visit) afterRegistering(u *user.User) error {
 	v.rememberErrand(u.Email)
-	if account.NeedsVerification(v.Tenant(), u) {
+	if u.MustVerify(v.Tenant()) {
 		return v.goTo("/verify-email", noNotice)
 	}
 	return v.goTo("/login", accountCreated)

@@ -98,7 +98,7 @@ func (d *Door) Handle(method, pattern string, h Handler) {
 func (d *Door) HandleAlways(method, pattern string, h Handler) {
 	r := d.routes[pattern]
 	if r == nil {
-		r = &route{door: d, methods: map[string]Handler{}, open: d.Public}
+		r = &route{door: d, methods: map[string]Handler{}, open: d.Public, maxBody: MaxBody}
 		d.routes[pattern] = r
 		d.front.mux.Handle(pattern, r)
 	}
@@ -167,6 +167,7 @@ type route struct {
 	door    *Door
 	methods map[string]Handler
 	open    bool
+	maxBody int64
 }
 
 func (rt *route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -178,7 +179,9 @@ func (rt *route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		case !ok:
 			w.Header().Set("Allow", rt.allowed())
 			return refusal.MethodNotAllowed.Saying("This route takes only %s.", rt.allowed())
-		case r.ContentLength > MaxBody:
+		case r.ContentLength > rt.maxBody && rt.maxBody == MaxUpload:
+			return errUploadTooLarge
+		case r.ContentLength > rt.maxBody:
 			return refusal.BodyTooLarge
 		case !rt.open && rt.door.front.origins.Check(r) != nil && r.Header.Get("Origin") != Origin(c.base) && !c.fromListedOrigin():
 			return refusal.CrossOrigin

@@ -85,3 +85,11 @@ func (p preset) scopesFor(chosen []string) []string {
 	}
 	return append([]string{"openid"}, chosen...)
 }
+
+// PublicIssuer returns the issuer of a provider that has one for all the world, or "".
+func PublicIssuer(t Type) string {
+	if t == Microsoft {
+		return ""
+	}
+	return presets[t].base
+}
