@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -162,6 +163,8 @@ func (r *importRequest) importAll(cmd *cobra.Command, core *server.Core, operato
 	rejects := &remarkFile{name: cmp.Or(r.rejects, time.Now().UTC().Format("rejected-20060102-150405.000.csv"))}
 	notes := &remarkFile{name: r.notes}
 	bar := newProgress(cmd, files)
+	// Most of the heap is keys that stay, and by default as much again would be garbage.
+	debug.SetGCPercent(40)
 	r.options.MayLock, r.options.Progress, r.options.Indexing = true, bar.show, bar.indexing
 	r.options.Tell = func(remark importer.Remark) error {
 		if remark.Outcome == importer.Rejected {

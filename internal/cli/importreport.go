@@ -27,6 +27,7 @@ type importedFile struct {
 	Encoding string   `json:"encoding"`
 	Used     []string `json:"used,omitempty"`
 	Ignored  []string `json:"ignored,omitempty"`
+	Caveat   string   `json:"caveat,omitempty"`
 }
 
 func describeFiles(files *source.Set) (all []importedFile) {
@@ -44,6 +45,9 @@ func (i imported) words() (lines []string) {
 		}
 		if len(f.Ignored) > 0 {
 			say("  not read: %s", strings.Join(f.Ignored, ", "))
+		}
+		if f.Caveat != "" {
+			say("  note: %s", f.Caveat)
 		}
 	}
 	verb := "imported"

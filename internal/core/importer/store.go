@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -112,6 +113,9 @@ func (r *run) endLoad(ctx context.Context, err error) error {
 		if r.Indexing != nil {
 			r.Indexing()
 		}
+		// The sorting gets the memory of the keys.
+		r.claimed = nil
+		debug.FreeOSMemory()
 		err = r.load.Commit(ctx)
 	}
 	if err != nil {

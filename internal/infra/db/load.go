@@ -52,7 +52,7 @@ func (d *DB) relock(take func(file string) (func() error, error)) (err error) {
 
 func (l *Load) dropIndexes(ctx context.Context, tables []string) error {
 	// The indexes of primary keys stay, and are read at random. The cache also bounds a sort's memory.
-	if err := l.tx.Exec(ctx, `PRAGMA cache_size = -16000`); err != nil {
+	if err := l.tx.Exec(ctx, `PRAGMA cache_size = -8000`); err != nil {
 		return err
 	}
 	for _, table := range tables {

@@ -178,3 +178,9 @@ func TestAnImportedIdentitySignsInOnlyAtTheProviderThatWasNamed(t *testing.T) {
 		equal(t, "another provider's user of that number", arrive("42"), "new42@example.com")
 	})
 }
+
+func TestAFormatThatHidesSecondFactorsSaysSo(t *testing.T) {
+	const users, factors = "id,email,encrypted_password,aud\n" + annID + ",ann@example.com,HASH,authenticated\n", "user_id,factor_type,status,secret\n" + annID + ",totp,verified," + secret + "\n"
+	equal(t, "a caveat without the side table", strings.Contains(open(t, users).Files()[0].Caveat, "second factor"), true)
+	equal(t, "the caveat with it", open(t, users, factors).Files()[0].Caveat, "")
+}

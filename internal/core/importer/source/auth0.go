@@ -83,7 +83,8 @@ func finishAuth0Import(p *person) {
 // profile, it is a file of users.
 func auth0HashFormat() format {
 	return format{
-		kind: auth0Hashes, name: "Auth0 password hashes", flagged: true,
+		hidesFactors: func(*input) bool { return true },
+		kind:         auth0Hashes, name: "Auth0 password hashes", flagged: true,
 		extras: map[string]string{"altid": "id", "identifiers": "email and username"},
 		load:   func(in *input, r *row) { in.set.facts.add(auth0HashID(r), hashFact, r.text("passwordhash")) },
 		finish: finishAuth0Hash,

@@ -72,6 +72,7 @@ func firebaseFormat(name string) format {
 			"passwordhash": "passwordHash", "salt": "salt", "customattributes": "roles", "provideruserinfo": "links", "mfainfo": "second factors",
 		},
 		check: checkFirebase, finish: finishFirebase,
+		hidesFactors: func(in *input) bool { return !in.columns.has("mfainfo") },
 	}
 }
 

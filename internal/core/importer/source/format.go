@@ -32,6 +32,8 @@ type format struct {
 	// side says that the file has no users, and only adds to those of others.
 	side bool
 
+	// hidesFactors is for a system whose users may have second factors that its export does not mention.
+	hidesFactors func(*input) bool
 	// check runs when all files are known.
 	check  func(*input) error
 	load   func(*input, *row)

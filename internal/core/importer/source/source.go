@@ -48,6 +48,8 @@ type Description struct {
 	Name, Format, Encoding string
 	// Used has entries like "email ← user_email". Ignored has the columns that are not read.
 	Used, Ignored []string
+	// Caveat is what the operator should know of the format, if anything.
+	Caveat string
 }
 
 // Set is the files of one import. It is not safe for concurrent use.
@@ -151,7 +153,11 @@ func (s *Set) has(k kind) bool {
 func (s *Set) Files() []Description {
 	var all []Description
 	for _, in := range s.inputs {
-		all = append(all, in.describe())
+		d := in.describe()
+		if in.format.hidesFactors != nil && in.format.hidesFactors(in) {
+			d.Caveat = "This file does not say who has a second factor. Anyone who has one arrives without it."
+		}
+		all = append(all, d)
 	}
 	return all
 }

@@ -2,6 +2,7 @@ package source
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/doorward-auth/doorward/internal/infra/rows"
@@ -17,6 +18,9 @@ func supabaseFormat() format {
 			"role": "", "confirmedat": "",
 		},
 		finish: finishSupabase,
+		hidesFactors: func(in *input) bool {
+			return !slices.ContainsFunc(in.set.inputs, func(side *input) bool { return side.format.name == supabaseFactors().name })
+		},
 	}
 }
 
