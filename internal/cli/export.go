@@ -48,6 +48,9 @@ func writeOutput(cmd *cobra.Command, args []string, write func(io.Writer) error)
 		return fmt.Errorf("%q is no name for a new file, and nothing is replaced; name another", args[0])
 	}
 	partial := args[0] + ".partial"
+	if disk.Exists(partial) {
+		return fmt.Errorf("%s is from an export that is running or was killed, and may hold secrets; delete it", partial)
+	}
 	if err := disk.Create(partial, write); err != nil {
 		return err
 	}

@@ -49,7 +49,7 @@ func newImport() *cobra.Command {
 	flags.StringVar(&r.try, "try", "", "only check the password of this `user` against their row")
 	addPasswordFlag(cmd)
 	flags.StringVar(&r.rejects, "rejects", "", "list the rejected rows in this new `file` (default: rejected-TIME.csv)")
-	flags.StringVar(&r.notes, "notes", "", "list the rows that were changed or skipped in this new `file`")
+	flags.StringVar(&r.notes, "notes", "", "list the rows that were changed, skipped or here already in this new `file`")
 
 	flags.BoolVar(&r.options.Admins, "admins", false, "keep the role admin, which administers Doorward itself")
 	flags.BoolVar(&r.options.AllowUnverified, "allow-unverified", false, "let those sign in whose address the file calls unverified")

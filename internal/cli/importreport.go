@@ -73,7 +73,7 @@ func (i imported) words() (lines []string) {
 	for _, group := range []struct {
 		outcome importer.Outcome
 		heading string
-	}{{importer.Imported, "Changed:"}, {importer.Skipped, "Skipped:"}, {importer.Rejected, "Rejected:"}} {
+	}{{importer.Imported, "Changed:"}, {importer.Present, "Here already:"}, {importer.Skipped, "Skipped:"}, {importer.Rejected, "Rejected:"}} {
 		heading := []string{"", group.heading}
 		for _, f := range i.Findings {
 			if f.Outcome == group.outcome {

@@ -19,10 +19,11 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/password/foreign"
 )
 
-// Limits of the lists in a line of an export.
+// Limits of the lists in a row, which are checked before any work is spent on their entries.
 const (
-	maxHistory = 100
-	maxDoubts  = 1000
+	maxHistory = 24
+	maxDoubts  = 64
+	maxListed  = 100
 )
 
 // candidate is a row on its way in.
@@ -54,6 +55,11 @@ func (c *candidate) note(sentence string) {
 	}
 }
 
+// weight is about how many rows it adds to the database.
+func (c *candidate) weight() int {
+	return len(c.Roles) + len(c.Earlier) + len(c.portables) + len(c.codes) + len(c.links.Identities) + len(c.links.Doubted)
+}
+
 // admit holds a row to the rules that need no query.
 func (r *run) admit(record *source.Record) *candidate {
 	c := &candidate{file: record.File, line: record.Line, who: whose(record.Email, record.Username), skip: record.Skip, fault: record.Problem, notes: record.Notes}
@@ -62,27 +68,32 @@ func (r *run) admit(record *source.Record) *candidate {
 	}
 	var d document
 	var err error
-	if record.Own != nil {
+	switch {
+	case record.Own != nil:
 		d, err = readDocument(record.Own)
 		c.who = whose(d.Email, d.Username)
-	} else {
+	case max(len(record.Links), len(record.Apps), len(record.SMSPhones), len(record.LostFactors)) > maxListed:
+		err = refusal.TooManyItems.Saying("The row has more than %d linked accounts or second factors.", maxListed)
+	default:
 		d = r.convert(c, record)
 	}
 	if err == nil {
 		err = cmp.Or(r.admitProfile(c, &d), r.admitID(c, &d), r.admitRoles(c, d.Roles), r.admitPassword(c, &d, record.Password.Problem), r.admitLinks(c, &d), c.admitFactors(&d))
 	}
 	if err != nil {
-		c.fault = err.Error()
+		// A batch holds on to nothing else of it, however much that is.
+		return &candidate{file: c.file, line: c.line, who: c.who, fault: err.Error()}
 	}
 	return c
 }
 
-// whose returns nothing that could be a hash from a column that has slipped.
+// whose returns nothing that looks like a hash or a password from a column that has slipped.
 func whose(email, username string) string {
-	if strings.Contains(email, "@") && refusal.CheckText("", email, user.MaxEmail) == nil {
-		return email
+	const shortestDigest = 22
+	if address, err := user.ParseEmail(cmp.Or(email, username)); err == nil {
+		return address
 	}
-	if name, err := user.ParseUsername(username, ""); err == nil {
+	if name, err := user.ParseUsername(username, ""); err == nil && email == "" && len(name) < shortestDigest {
 		return name
 	}
 	return ""
@@ -155,6 +166,9 @@ func (r *run) admitID(c *candidate, d *document) error {
 }
 
 func (r *run) admitRoles(c *candidate, given []string) (err error) {
+	if len(given) > maxListed {
+		return refusal.Invalid("roles", "has more than %d entries", user.MaxRoles)
+	}
 	var roles []string
 	for _, role := range given {
 		name := strings.Join(strings.Fields(role), "-")
@@ -166,7 +180,7 @@ func (r *run) admitRoles(c *candidate, given []string) (err error) {
 		case name == user.RoleAdmin && !r.Admins:
 			c.note("The role admin is left out, as it administers Doorward itself. --admins keeps it.")
 		case err != nil:
-			c.note(fmt.Sprintf("The role %.64q is left out, since %s", role, err))
+			c.note("A role is left out, since " + err.Error())
 		default:
 			if roles = append(roles, name); !strings.EqualFold(name, strings.TrimSpace(role)) {
 				c.note(fmt.Sprintf("The role %q becomes %q.", role, name))
@@ -208,11 +222,15 @@ func (r *run) admitPassword(c *candidate, d *document, problem string) error {
 		c.note(problem + " The user is imported without a password.")
 	}
 	for _, earlier := range d.PasswordHistory {
-		if _, err := foreign.Parse(earlier); err != nil || len(d.PasswordHistory) > maxHistory {
+		switch hash, err := foreign.Parse(earlier); {
+		case err != nil || len(d.PasswordHistory) > maxHistory:
 			return refusal.Invalid("passwordHistory", "must be at most %d password hashes", maxHistory)
+		case hash.Heavy():
+			c.note("An earlier password is forgotten, as its hash is too costly to check at each change.")
+		default:
+			c.Earlier = append(c.Earlier, earlier)
 		}
 	}
-	c.Earlier = d.PasswordHistory
 	return nil
 }
 

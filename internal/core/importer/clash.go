@@ -56,7 +56,7 @@ func (r *run) sift(ctx context.Context, batch []*candidate) (fresh []*candidate,
 			fresh = append(fresh, c)
 		}
 	}
-	if err := r.considerLoad(ctx, len(fresh)); err != nil {
+	if err := r.considerLoad(ctx, len(batch), len(fresh)); err != nil {
 		return nil, err
 	}
 	if r.DryRun || r.load != nil {
@@ -90,17 +90,17 @@ func (r *run) lookUp(ctx context.Context, batch []*candidate) (k known, err erro
 	return k, err
 }
 
-// chooseIDs lets a candidate keep its UUID, unless a user of another tenant has that.
+// chooseIDs lets a candidate keep its UUID, unless a user of another tenant has that, or had at an earlier run.
 func (r *run) chooseIDs(ctx context.Context, batch []*candidate) error {
 	var ids []string
 	for _, c := range batch {
 		if c.ownID != "" {
-			ids = append(ids, c.ownID)
+			ids = append(ids, c.ownID, c.spareID)
 		}
 	}
 	holders, err := user.Holders(ctx, r.s.db, r.t, user.KeyID, ids)
 	for _, c := range batch {
-		if c.ID = cmp.Or(c.ownID, c.spareID); holders[c.ownID].Elsewhere {
+		if c.ID = cmp.Or(c.ownID, c.spareID); holders[c.ownID].Elsewhere || holders[c.spareID].ID != "" {
 			c.ID, c.ExternalID = c.spareID, cmp.Or(c.ExternalID, r.IDPrefix+c.ownID)
 			c.remarks = append(c.remarks, "The id is not free in this installation, so the user gets a new one. The old one is their external id, unless they had one.")
 		}
@@ -127,8 +127,10 @@ func (c *candidate) keys() []userKey {
 
 // judge refuses a candidate or finds it Present. Otherwise it claims the candidate's keys.
 func (r *run) judge(ctx context.Context, c *candidate, k known) error {
-	if r.isHere(c, k) {
-		c.outcome = Present
+	if here, found := r.findHere(c, k); found {
+		if c.outcome = Present; here.Email != c.Email {
+			c.reason = "The account that is here for the row has another address. It is left as it is."
+		}
 		return nil
 	}
 	var claims []string
@@ -138,7 +140,7 @@ func (r *run) judge(ctx context.Context, c *candidate, k known) error {
 		case takenByEarlierRow || k.batch[key] || r.claimed.has(key) || slices.Contains(claims, key):
 			return refusal.InvalidInput.Saying("An earlier row has the same %s.", name)
 		case taken && name == "id":
-			return refusal.InvalidInput.Saying("An account with another address has this id, and is left as it is. If the file is of another system, set its ids apart with --id-prefix.")
+			return refusal.InvalidInput.Saying("An account with another address has this id, and is left as it is. If it is the same person, change their address there. If the file is of another system, set its ids apart with --id-prefix.")
 		case taken:
 			return refusal.InvalidInput.Saying("Another account has this %s, and is left as it is.", name)
 		}
@@ -146,11 +148,7 @@ func (r *run) judge(ctx context.Context, c *candidate, k known) error {
 		return nil
 	}
 	for _, key := range slices.Backward(c.keys()) {
-		// A spare id is free if the keys that it is made of are.
 		holder, taken := k.users[key.kind][key.value]
-		if key.value == c.spareID && !taken {
-			continue
-		}
 		if err := claim(key.name, string(key.kind)+" "+key.value, holder.ImportedAt.Equal(r.began), taken); err != nil {
 			return err
 		}
@@ -184,19 +182,19 @@ func (r *run) judge(ctx context.Context, c *candidate, k known) error {
 	return nil
 }
 
-// isHere reports whether the candidate's account was here before this run. An address alone does
+// findHere returns the candidate's account, if it was here before this run. An address alone does
 // not show that, as a stranger may have registered it, unless the row has nothing else to go by
 // and the account came by an import too.
-func (r *run) isHere(c *candidate, k known) bool {
+func (r *run) findHere(c *candidate, k known) (user.Holder, bool) {
 	before := func(h user.Holder) bool { return h.ID != "" && !h.ImportedAt.Equal(r.began) }
 	byAddress := k.users[user.KeyEmail][c.Email]
 	switch {
 	case before(k.users[user.KeyID][c.ID]):
-		return true
+		return k.users[user.KeyID][c.ID], true
 	case c.ExternalID != "":
-		return before(byAddress) && byAddress == k.users[user.KeyExternalID][c.ExternalID]
+		return byAddress, before(byAddress) && byAddress == k.users[user.KeyExternalID][c.ExternalID]
 	}
-	return c.ownID == "" && before(byAddress) && !byAddress.ImportedAt.IsZero()
+	return byAddress, c.ownID == "" && before(byAddress) && !byAddress.ImportedAt.IsZero()
 }
 
 // adoptFactors refuses a user who would be left with none of their second factors, since

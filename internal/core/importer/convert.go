@@ -33,9 +33,6 @@ func (r *run) convert(c *candidate, record *source.Record) document {
 	// Nobody has proved an address of which the format says nothing, and applications are not told otherwise.
 	d.VerificationWaived = record.EmailVerified == nil
 	d.EmailVerified = !d.VerificationWaived && *record.EmailVerified
-	// An address that the old system never saw proved may be a squatter's, as it may be here. But
-	// the rule for those drops second factors, which a mailbox alone must not do to an account in use.
-	d.SelfRegistered = !d.EmailVerified && !d.VerificationWaived && !r.AllowUnverified && len(d.Factors) == 0
 	if strings.TrimSpace(d.Email) == "" {
 		c.findAddress(&d)
 	}
@@ -46,7 +43,7 @@ func (r *run) convert(c *candidate, record *source.Record) document {
 func (c *candidate) findAddress(d *document) {
 	if _, err := user.ParseEmail(d.Username); err == nil {
 		// A flag on the missing address says nothing of this one.
-		d.Email, d.EmailVerified, d.VerificationWaived, d.SelfRegistered = d.Username, false, true, false
+		d.Email, d.EmailVerified, d.VerificationWaived = d.Username, false, true
 		return
 	}
 	name := user.Normalize(d.Username)
@@ -59,6 +56,6 @@ func (c *candidate) findAddress(d *document) {
 		}
 		name = fmt.Sprintf("%.10x", sha256.Sum256([]byte(name)))
 	}
-	d.Email, d.EmailVerified, d.VerificationWaived, d.SelfRegistered = name+user.NoMailbox, false, true, false
+	d.Email, d.EmailVerified, d.VerificationWaived = name+user.NoMailbox, false, true
 	c.note("The user has no address, and gets a stand-in that ends in " + user.NoMailbox + ". They get no mail, and so no reset link, until they add their own.")
 }

@@ -25,8 +25,12 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/password"
 )
 
-// batchSize is how many rows share a transaction.
-const batchSize = 500
+const (
+	// batchSize is how many rows share a transaction.
+	batchSize = 500
+	// batchWeight ends a batch of rows with many factors, links and roles sooner.
+	batchWeight = 4 * batchSize
+)
 
 // Service imports and exports users.
 type Service struct {
@@ -90,7 +94,7 @@ type Options struct {
 	// Links name the connection for each of the old system's providers.
 	Links map[string]string
 
-	// Tell hears of each row that is rejected or changed, in order. Progress hears how many
+	// Tell hears of each row that is not imported as it stands, in order. Progress hears how many
 	// rows are done, and Indexing that the last step of a large import begins. Each may be nil.
 	Tell     func(Remark) error
 	Progress func(rows int)
@@ -125,12 +129,13 @@ func (a *Admin) Import(ctx context.Context, files *source.Set, o Options) (Summa
 	if err != nil {
 		return r.summary, a.by.Refused(ctx, audit.UsersImported, "", err)
 	}
-	batch := make([]*candidate, 0, batchSize)
+	batch, weight := make([]*candidate, 0, batchSize), 0
 	err = files.Each(ctx, func(record *source.Record) error {
-		if batch = append(batch, r.admit(record)); len(batch) < batchSize {
+		c := r.admit(record)
+		if batch, weight = append(batch, c), weight+c.weight(); len(batch) < batchSize && weight < batchWeight {
 			return nil
 		}
-		defer func() { batch = batch[:0] }()
+		defer func() { batch, weight = batch[:0], 0 }()
 		return r.settle(ctx, batch)
 	})
 	if err == nil {

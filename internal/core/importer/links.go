@@ -62,7 +62,10 @@ func (r *run) link(c *candidate, given []source.Link) (links []link) {
 }
 
 func (r *run) admitLinks(c *candidate, d *document) error {
-	if len(d.Identities) > identity.MaxPerUser || len(d.LinkDoubts) > maxDoubts {
+	if len(d.LinkDoubts) > maxDoubts {
+		d.LinkDoubts = []string{""}
+	}
+	if len(d.Identities) > identity.MaxPerUser {
 		return refusal.Invalid("identities", "has more than %d entries", identity.MaxPerUser)
 	}
 	for _, l := range d.Identities {

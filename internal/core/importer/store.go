@@ -37,7 +37,7 @@ func (r *run) store(ctx context.Context, fresh []*candidate) (err error) {
 	began := time.Now()
 	err = r.by.Write(ctx, audit.UsersImported, "", func(ctx context.Context, tx *db.Tx) error { return r.insert(ctx, tx, fresh) })
 	// SQLite has no queue for writers of other processes, which look now and then whether it is free.
-	if r.s.db.IsSQLite() && len(fresh) == batchSize {
+	if r.s.db.IsSQLite() {
 		time.Sleep(time.Since(began) / 2)
 	}
 	return err
@@ -86,13 +86,13 @@ func (r *run) recordAdmins(ctx context.Context, tx *db.Tx, users []*user.Arrival
 
 // considerLoad has a command turn to a db.Load if much is still to come. It looks once, at the
 // first batch that is mostly new.
-func (r *run) considerLoad(ctx context.Context, fresh int) error {
-	if r.DryRun || r.loadConsidered || fresh < batchSize/2 || !r.MayLock {
+func (r *run) considerLoad(ctx context.Context, rows, fresh int) error {
+	if r.DryRun || r.loadConsidered || 2*fresh <= rows || !r.MayLock {
 		return nil
 	}
 	r.loadConsidered = true
 	done, total := r.files.Progress()
-	toCome := int64(r.summary.Rows+batchSize) * (total - done) / max(done, 1)
+	toCome := int64(r.summary.Rows+rows) * (total - done) / max(done, 1)
 	if toCome < loadFrom {
 		return nil
 	}

@@ -54,7 +54,7 @@ type Summary struct {
 }
 
 // Remark says why a row was rejected or skipped, or what was changed in one that was imported.
-// It quotes no secret.
+// For one that is Present as expected, it has no Reason.
 type Remark struct {
 	File    string  `json:"file"`
 	Line    int     `json:"line"`
@@ -76,7 +76,6 @@ func (r *run) report(c *candidate) error {
 	switch c.outcome {
 	case Present:
 		s.Present++
-		return nil
 	case Skipped:
 		s.Skipped++
 		reasons = []string{"The row is " + c.reason + "."}
@@ -88,7 +87,9 @@ func (r *run) report(c *candidate) error {
 	}
 	for _, reason := range reasons {
 		remark := Remark{File: c.file, Line: c.line, User: c.who, Outcome: c.outcome, Reason: reason}
-		s.find(remark)
+		if reason != "" {
+			s.find(remark)
+		}
 		if r.Tell != nil {
 			if err := r.Tell(remark); err != nil {
 				return err

@@ -20,13 +20,12 @@ func (a *Admin) Try(ctx context.Context, files *source.Set, login, password stri
 	if err := cmp.Or(refusal.RequireText("tryLogin", strings.TrimSpace(login), user.MaxEmail), refusal.RequireText("tryPassword", password, user.MaxPassword)); err != nil {
 		return "", err
 	}
-	// Whatever else is wrong with the row, a dry run says.
 	r := &run{Admin: a, t: a.by.Tenant(), began: a.s.now()}
 	wanted := user.Normalize(login)
 	var c *candidate
 	err = files.Each(ctx, func(record *source.Record) error {
 		c = r.admit(record)
-		if slices.Contains([]string{c.Email, user.Normalize(c.who), user.Normalize(record.Username), c.UsernameKey()}, wanted) {
+		if slices.Contains([]string{c.Email, user.Normalize(c.who), user.Normalize(record.Email), user.Normalize(record.Username), c.UsernameKey()}, wanted) {
 			return errFound
 		}
 		return nil

@@ -58,6 +58,7 @@ type Service struct {
 	peers           *cluster.Link
 	waiting         waitingRoom
 	passkeyFailures *limit.Counter
+	heavyChecks     limit.Gate
 }
 
 // New returns a Service.

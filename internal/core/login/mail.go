@@ -58,10 +58,17 @@ func (s *Service) ProveAddress(ctx context.Context, tx *db.Tx, t *tenant.Tenant,
 	if u.EmailVerified {
 		return nil
 	}
-	if u.SelfRegistered {
-		if err := s.Evict(ctx, tx, t, u); err != nil {
-			return err
-		}
+	var err error
+	switch {
+	case u.SelfRegistered:
+		err = s.Evict(ctx, tx, t, u)
+	// The old system's user may be a squatter too. But most such accounts are in honest use, and
+	// a mailbox alone must not take their second factors off.
+	case !u.ImportedAt.IsZero():
+		err = cmp.Or(u.DropPassword(ctx, tx, t), factor.Doubt(ctx, tx, t, u.ID), factor.DistrustAll(ctx, tx, t, u.ID), identity.RemoveAll(ctx, tx, t, u), s.sessions.EndAll(ctx, tx, t, u.ID, ""))
+	}
+	if err != nil {
+		return err
 	}
 	u.EmailVerified = true
 	return u.Save(ctx, tx, t)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/caller"
@@ -18,6 +19,9 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
+
+// heavyWait is how long a heavy hash waits for its tenant's turn.
+const heavyWait = 20 * time.Second
 
 // errStale reports that the password was changed, or its account deleted, while
 // it was being checked.
@@ -135,6 +139,16 @@ func (s *Service) checkPassword(ctx context.Context, t *tenant.Tenant, u *user.U
 		if hash, err = u.PasswordHash(t); err != nil {
 			return false, "", err
 		}
+	}
+	// Heavy hashes are checked one at a time, and one tenant is not to fill that queue for all.
+	if s.hasher.Heavy(hash) {
+		waiting, stop := context.WithTimeout(ctx, heavyWait)
+		defer stop()
+		leave, err := s.heavyChecks.Enter(waiting, t.ID, func() (int, error) { return 1, nil })
+		if err != nil {
+			return false, "", refusal.Busy
+		}
+		defer leave()
 	}
 	if right, err = s.hasher.Verify(ctx, password, hash); right && s.hasher.Outdated(password, hash) {
 		// The old hash still serves if a new one cannot be had right now.

@@ -68,7 +68,7 @@ const (
 
 // Holder is the user who has a key.
 type Holder struct {
-	ID         string
+	ID, Email  string
 	ImportedAt time.Time
 	// Elsewhere says that they are another tenant's, and comes alone.
 	Elsewhere bool
@@ -84,13 +84,13 @@ func Holders(ctx context.Context, d *db.DB, t *tenant.Tenant, key Key, values []
 	return holders, d.EachOf(ctx, values, func(row db.Row) error {
 		var value string
 		var h Holder
-		err := row.Scan(&value, &h.ID, &h.ImportedAt, &h.Elsewhere)
+		err := row.Scan(&value, &h.ID, &h.Email, &h.ImportedAt, &h.Elsewhere)
 		if h.Elsewhere {
 			h = Holder{Elsewhere: true}
 		}
 		holders[value] = h
 		return err
-	}, string(key)+` AS held, id, imported_at, tenant_id <> $1`, "users", condition, t.ID)
+	}, string(key)+` AS held, id, email, imported_at, tenant_id <> $1`, "users", condition, t.ID)
 }
 
 // EarlierHashes returns the hashes in the history of some users' passwords, oldest first.

@@ -89,8 +89,8 @@ func TestNoSettingsGiveTheDefaults(t *testing.T) {
 			},
 			Lockout: LockoutPolicy{CaptchaAfter: 3, Attempts: 5, Duration: 15 * time.Minute},
 			Limits: Limits{
-				Invitations: Rate{500, time.Hour},
-				Login:       Rate{5, 15 * time.Minute}, LoginIP: Rate{100, 15 * time.Minute},
+				Invitations: Rate{500, time.Hour}, Imports: Rate{50000, 24 * time.Hour},
+				Login: Rate{5, 15 * time.Minute}, LoginIP: Rate{100, 15 * time.Minute},
 				Register: Rate{3, time.Hour}, FormRegister: Rate{10, time.Hour},
 				Refresh: Rate{10, 15 * time.Minute}, RefreshSession: Rate{60, time.Minute},
 				Reset: Rate{3, time.Hour}, ResetIP: Rate{100, time.Hour},

@@ -97,6 +97,12 @@ func (h *Hasher) Verify(ctx context.Context, password, hash string) (bool, error
 	return (matches(normal) || normal != password && matches(password)) && hash != "", nil
 }
 
+// Heavy reports whether a hash is one of those that Verify checks one at a time.
+func (h *Hasher) Heavy(hash string) bool {
+	other, err := foreign.Parse(hash)
+	return err == nil && other.Heavy() && h.current.read(hash) == nil
+}
+
 // Outdated reports whether Hash would now give password another scheme or
 // other work factors than hash has. Ask after a successful Verify, the only
 // moment at which the password is at hand to be hashed again.

@@ -11,9 +11,12 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/connection"
 	"github.com/doorward-auth/doorward/internal/core/importer"
+	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
 	"github.com/doorward-auth/doorward/internal/testenv"
@@ -183,4 +186,18 @@ func TestAFormatThatHidesSecondFactorsSaysSo(t *testing.T) {
 	const users, factors = "id,email,encrypted_password,aud\n" + annID + ",ann@example.com,HASH,authenticated\n", "user_id,factor_type,status,secret\n" + annID + ",totp,verified," + secret + "\n"
 	equal(t, "a caveat without the side table", strings.Contains(open(t, users).Files()[0].Caveat, "second factor"), true)
 	equal(t, "the caveat with it", open(t, users, factors).Files()[0].Caveat, "")
+}
+
+func TestWhoeverFirstProvesAnImportedAddressShutsOutWhoHadItsPassword(t *testing.T) {
+	s := start(t, Settings{"EMAIL_SIGN_IN": "true"})
+	load(t, s, Options{AllowUnverified: true}, "email,password_hash,email_verified\nann@example.com,HASH,false\nbob@example.com,HASH,true\n")
+	load(t, s, Options{}, "email,password_hash\ncy@example.com,HASH\n")
+	for email, status := range map[string]int{ann: 401, bob: 200, "cy@example.com": 401} {
+		before, owner := signIn(s, email), s.Client()
+		testenv.Must(t, s.Accounts.RequestSignInLink(t.Context(), caller.Caller{Tenant: s.Tenant()}, email))
+		_, err := s.Logins.WithMail(t.Context(), caller.Caller{Tenant: s.Tenant()}, s.WaitForLink(email, "").Token, login.Client{}, session.Options{})
+		testenv.Must(t, err)
+		before.Me().Want(status)
+		owner.Login(email, password).Want(status)
+	}
 }

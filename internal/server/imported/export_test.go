@@ -27,6 +27,7 @@ func TestExportThenImportLosesNothing(t *testing.T) {
 		session := old.SignIn(ann)
 		session.Post("/api/v1/me/password", JSON{"currentPassword": servertest.Password, "newPassword": servertest.NewPassword}).Want(200)
 		app, passkey := old.AddApp(session), old.NewPasskey()
+		spent := app.Code(0)
 		passkey.AddTo(session).Want(200)
 		device := old.AddApprover(session, push.Target{DeviceToken: "a token"})
 		c := old.Client()
@@ -51,7 +52,7 @@ func TestExportThenImportLosesNothing(t *testing.T) {
 			signIn(s, "cy")
 			c := s.Client()
 			begin := func() string { return c.Login(ann, servertest.NewPassword).Challenge() }
-			c.Verify(begin(), app.Code(0)).WantProblem(401, "invalid_code")
+			c.Verify(begin(), spent).WantProblem(401, "invalid_code")
 			c.SessionOf(c.Verify(begin(), s.NewApp(app.Secret).Next()))
 			c.Verify(begin(), app.RecoveryCodes[0]).WantProblem(401, "invalid_code")
 			c.SessionOf(c.Verify(begin(), app.RecoveryCodes[1]))

@@ -129,3 +129,33 @@ func TestNoLineOfAnExportFailsARun(t *testing.T) {
 		equal(t, "lines that can be exported again", strings.Count(export(t, s, true), "\n"), r.Imported+1)
 	})
 }
+
+func TestOverlongListsAreRefusedAndNoReportQuotesASlippedSecret(t *testing.T) {
+	s := start(t, nil)
+	list := func(entry string) string { return strings.TrimSuffix(strings.Repeat(entry+",", 200), ",") }
+	load(t, s, Options{}, `{"doorward": 1, "email": "ann@example.com", "roles": [`+list(`"?"`)+"]}\n"+
+		`{"doorward": 1, "email": "bob@example.com", "factors": [`+list(`{}`)+"]}\n"+
+		`{"doorward": 1, "email": "cy@example.com", "linkDoubts": [`+list(`"corp"`)+"]}\n").want(1, 0, 2)
+	equal(t, "the doubts stand for all", strings.Contains(export(t, s, false), `"linkDoubts":[""]`), true)
+
+	r := load(t, s, Options{}, "email,username,roles\nP@ssw0rd!x,,\nnone,5f4dcc3b5aa765d61d8327deb882cf99,\ndee@example.com,,HASH\n").want(1, 0, 2)
+	for _, secret := range []string{"ssw0rd", "5f4dcc3b", hash[7:]} {
+		equal(t, "the report has "+secret, strings.Contains(fmt.Sprint(r.remarks), secret), false)
+	}
+}
+
+func TestARowIsKnownByItsSpareIdToo(t *testing.T) {
+	s := start(t, nil)
+	holder, acme := s.AddUser(ann), s.AddTenant("acme")
+	file := "id,email\n" + holder.ID + ",ann@example.com\n"
+	load(t, acme, Options{}, file).want(1, 0, 0)
+	testenv.Must(t, s.Operator().Delete(t.Context(), holder.ID))
+	_, err := acme.Operator().Update(t.Context(), find(t, acme, ann).ID, account.Update{Profile: account.Profile{Email: new(bob)}})
+	testenv.Must(t, err)
+	load(t, acme, Options{}, file).want(0, 1, 0).wantRemark(2, importer.Present, "another address")
+
+	load(t, s, Options{}, "email\ncy@example.com\n").want(1, 0, 0)
+	spare := find(t, s, "cy@example.com").ID
+	testenv.Must(t, s.Operator().Delete(t.Context(), spare))
+	load(t, s, Options{}, "id,email\n"+spare+",dee@example.com\n,cy@example.com\n").want(1, 0, 1).wantRemark(3, importer.Rejected, "same id")
+}

@@ -152,7 +152,7 @@ func (r *importResult) fill(v *visit, set *source.Set, o importer.Options) (err 
 		if remark.Outcome == importer.Rejected {
 			list = &rejected
 		}
-		if len(*list) <= maxListed {
+		if len(*list) <= maxListed && remark.Reason != "" {
 			*list = append(*list, remark)
 		}
 		return nil
