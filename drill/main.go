@@ -10,9 +10,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
-	"os/exec"
 	"os/signal"
-	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -20,6 +18,7 @@ import (
 
 	"github.com/doorward-auth/doorward/drill/crowd"
 	"github.com/doorward-auth/doorward/drill/rig"
+	"github.com/doorward-auth/doorward/internal/testenv/sandbox"
 )
 
 // timeLimit bounds a whole run, the build included.
@@ -41,7 +40,7 @@ type options struct {
 }
 
 func main() {
-	rig.ServeAsJanitor()
+	sandbox.ServeAsJanitor()
 	opts, err := parse()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "drill:", err)
@@ -100,12 +99,12 @@ func run(opts options) (err error) {
 		}
 	}()
 
-	module, err := exec.CommandContext(ctx, "go", "env", "GOMOD").Output()
+	source, err := sandbox.Source(ctx)
 	if err != nil {
-		return fmt.Errorf("finding the source tree: %w", err)
+		return err
 	}
 	fmt.Println("Starting HAProxy, two nodes, PgBouncer, PostgreSQL with a standby, and Redis")
-	r, err := rig.Start(ctx, rig.Options{Source: filepath.Dir(string(module)), Binary: opts.binary, Drain: opts.drain, Fsync: opts.fsync})
+	r, err := rig.Start(ctx, rig.Options{Source: source, Binary: opts.binary, Drain: opts.drain, Fsync: opts.fsync})
 	if err != nil {
 		return err
 	}

@@ -5,10 +5,9 @@ package rig
 import (
 	"context"
 	"fmt"
-	"io"
-	"net/http"
-	"strings"
 	"syscall"
+
+	"github.com/doorward-auth/doorward/internal/testenv/sandbox"
 )
 
 // Node is one Doorward.
@@ -26,12 +25,12 @@ func (n *Node) settings() []string {
 	return []string{
 		"LISTEN_ADDR=" + n.addr, "METRICS_ADDR=" + n.metricsAddr, "PUBLIC_URL=" + r.URL(), "TRUSTED_PROXIES=127.0.0.1",
 		"DATABASE_URL=" + n.databaseURL, "REDIS_URL=redis://" + r.redis.addr, "MASTER_KEY=" + r.masterKey,
-		"DATA_DIR=" + r.path(n.name), fmt.Sprint("DRAIN_SECONDS=", r.opts.Drain.Seconds()),
+		"DATA_DIR=" + r.Path(n.name), fmt.Sprint("DRAIN_SECONDS=", r.opts.Drain.Seconds()),
 	}
 }
 
 func (n *Node) launch() (err error) {
-	n.process, err = n.rig.start(program{name: n.name, args: []string{n.rig.path("doorward"), "serve"}, env: n.settings()})
+	n.process, err = n.rig.Start(sandbox.Program{Name: n.name, Args: []string{n.rig.Path("doorward"), "serve"}, Env: n.settings()})
 	return err
 }
 
@@ -66,23 +65,23 @@ func (n *Node) Start(ctx context.Context) error {
 
 // Stop sends SIGTERM, and waits for the node to exit with 0.
 func (n *Node) Stop(ctx context.Context) error {
-	n.process.signal(syscall.SIGTERM)
-	return n.rig.finish(ctx, n.process)
+	n.process.Signal(syscall.SIGTERM)
+	return n.rig.Finish(ctx, n.process)
 }
 
 // Kill ends the node with SIGKILL.
-func (n *Node) Kill() { n.process.kill() }
+func (n *Node) Kill() { n.process.Kill() }
 
 // AwaitDatabase waits until the node says that it can serve everything.
 func (n *Node) AwaitDatabase(ctx context.Context) error {
-	return n.rig.await(ctx, n.process, answers(n.URL()+"/readyz", "ok"))
+	return n.rig.Await(ctx, n.process, sandbox.Answers(n.URL()+"/readyz", "ok"))
 }
 
 // AwaitRedis waits until both nodes say that they use Redis, or that they do not.
 func (r *Rig) AwaitRedis(ctx context.Context, inUse bool) error {
 	line := map[bool]string{true: "\ndoorward_redis_up 1\n", false: "\ndoorward_redis_up 0\n"}[inUse]
 	for _, n := range r.Nodes {
-		if err := r.await(ctx, n.process, answers("http://"+n.metricsAddr+"/metrics", line)); err != nil {
+		if err := r.Await(ctx, n.process, sandbox.Answers("http://"+n.metricsAddr+"/metrics", line)); err != nil {
 			return err
 		}
 	}
@@ -91,26 +90,5 @@ func (r *Rig) AwaitRedis(ctx context.Context, inUse bool) error {
 
 // CreateAdmin makes an administrator by the command line.
 func (r *Rig) CreateAdmin(ctx context.Context, email, password string) error {
-	return r.run(ctx, program{name: "user-create", args: []string{r.path("doorward"), "user", "create", email, "--admin"}, env: r.Nodes[0].settings(), input: password})
-}
-
-// answers returns a test that a URL gives 200 with some text.
-func answers(url, text string) func(context.Context) error {
-	return func(ctx context.Context) error {
-		request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
-		if err != nil {
-			return err
-		}
-		request.Close = true
-		response, err := http.DefaultClient.Do(request)
-		if err != nil {
-			return err
-		}
-		defer response.Body.Close()
-		body, err := io.ReadAll(response.Body)
-		if err == nil && (response.StatusCode != http.StatusOK || !strings.Contains(string(body), text)) {
-			err = fmt.Errorf("%s answers %d, where 200 with %q is awaited", url, response.StatusCode, text)
-		}
-		return err
-	}
+	return r.Run(ctx, sandbox.Program{Name: "user-create", Args: []string{r.Path("doorward"), "user", "create", email, "--admin"}, Env: r.Nodes[0].settings(), Input: password})
 }

@@ -7,8 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"syscall"
+	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/doorward-auth/doorward/internal/testenv/sandbox"
 )
 
 // bouncerSettings take the primary's port and PgBouncer's own. By default it would give a server
@@ -32,7 +35,7 @@ func databaseURL(hosts string) string {
 }
 
 func (r *Rig) startPrimary(ctx context.Context) error {
-	err := r.run(ctx, program{name: "initdb", args: []string{
+	err := r.Run(ctx, sandbox.Program{Name: "initdb", Args: []string{
 		r.programs["initdb"], "-D", r.primary.name, "-U", "doorward", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync",
 		// With the default of 16 MB, most of a new standby's time goes on filling files with zeros.
 		"--wal-segsize=2",
@@ -44,7 +47,7 @@ func (r *Rig) startPrimary(ctx context.Context) error {
 }
 
 func (r *Rig) startPostgres(ctx context.Context, s *server) error {
-	return r.serve(ctx, s, nil, s.holds(`true`), r.programs["postgres"], "-D", s.name, "-p", port(s.addr),
+	return r.serve(ctx, s, nil, s.holds(`true`), r.programs["postgres"], "-D", s.name, "-p", sandbox.Port(s.addr),
 		"--listen_addresses=127.0.0.1", "--unix_socket_directories=", fmt.Sprint("--fsync=", r.opts.Fsync), "--shared_buffers=32MB", "--jit=off",
 		// Kept in the data folder, so that a killed server leaves nothing in /dev/shm.
 		"--dynamic_shared_memory_type=mmap", "--wal_keep_size=64MB")
@@ -53,12 +56,12 @@ func (r *Rig) startPostgres(ctx context.Context, s *server) error {
 // RebuildStandby makes a new synchronous standby, where the former primary was if there has been a failover.
 func (r *Rig) RebuildStandby(ctx context.Context) error {
 	if r.standby.process != nil {
-		r.standby.process.kill()
+		r.standby.process.Kill()
 	}
-	if err := remove(r.path(r.standby.name)); err != nil {
+	if err := sandbox.Remove(r.Path(r.standby.name)); err != nil {
 		return err
 	}
-	err := r.run(ctx, program{name: "pg_basebackup", args: []string{
+	err := r.Run(ctx, sandbox.Program{Name: "pg_basebackup", Args: []string{
 		r.programs["pg_basebackup"], "-d", databaseURL(r.primary.addr), "-D", r.standby.name, "--write-recovery-conf", "--checkpoint=fast", "--no-sync",
 	}})
 	if err != nil {
@@ -67,13 +70,13 @@ func (r *Rig) RebuildStandby(ctx context.Context) error {
 	if err := r.startPostgres(ctx, r.standby); err != nil {
 		return err
 	}
-	if err := r.await(ctx, r.standby.process, r.primary.holds(`EXISTS (SELECT FROM pg_stat_replication WHERE state = 'streaming')`)); err != nil {
+	if err := r.Await(ctx, r.standby.process, r.primary.holds(`EXISTS (SELECT FROM pg_stat_replication WHERE state = 'streaming')`)); err != nil {
 		return err
 	}
 	if err := r.primary.set(ctx, "synchronous_standby_names", "*"); err != nil {
 		return err
 	}
-	return r.await(ctx, r.standby.process, r.primary.holds(`EXISTS (SELECT FROM pg_stat_replication WHERE sync_state = 'sync')`))
+	return r.Await(ctx, r.standby.process, r.primary.holds(`EXISTS (SELECT FROM pg_stat_replication WHERE sync_state = 'sync')`))
 }
 
 // DetachStandby has commits go on without the standby, which gets no more of them.
@@ -82,10 +85,10 @@ func (r *Rig) DetachStandby(ctx context.Context) error {
 }
 
 // KillPrimary ends every process of the primary with SIGKILL.
-func (r *Rig) KillPrimary() { r.primary.process.kill() }
+func (r *Rig) KillPrimary() { r.primary.process.Kill() }
 
 // FreezePrimary stops every process of the primary. Its connections stay open, and nothing answers on them.
-func (r *Rig) FreezePrimary() { freezeFamily(r.primary.process.pid) }
+func (r *Rig) FreezePrimary() { r.primary.process.Freeze() }
 
 // Promote does what a failover manager would: it makes the standby the primary, and points PgBouncer at it.
 func (r *Rig) Promote(ctx context.Context) error {
@@ -93,18 +96,18 @@ func (r *Rig) Promote(ctx context.Context) error {
 	if err := r.Exec(ctx, `SELECT pg_promote(wait => false)`); err != nil {
 		return err
 	}
-	if err := r.await(ctx, r.primary.process, r.primary.holds(`NOT pg_is_in_recovery()`)); err != nil {
+	if err := r.Await(ctx, r.primary.process, r.primary.holds(`NOT pg_is_in_recovery()`)); err != nil {
 		return err
 	}
 	if err := r.configureBouncer(); err != nil {
 		return err
 	}
-	r.bouncer.process.signal(syscall.SIGHUP)
+	r.bouncer.process.Signal(syscall.SIGHUP)
 	return nil
 }
 
 func (r *Rig) configureBouncer() error {
-	return writeFile(r.path("pgbouncer.ini"), fmt.Appendf(nil, bouncerSettings, port(r.primary.addr), port(r.bouncer.addr)), 0o644)
+	return sandbox.WriteFile(r.Path("pgbouncer.ini"), fmt.Appendf(nil, bouncerSettings, sandbox.Port(r.primary.addr), sandbox.Port(r.bouncer.addr)), 0o644)
 }
 
 func (r *Rig) startBouncer(ctx context.Context) error {
@@ -156,7 +159,7 @@ func (s *server) holds(condition string) func(context.Context) error {
 }
 
 func (s *server) with(ctx context.Context, use func(context.Context, *pgx.Conn) error) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	conn, err := pgx.Connect(ctx, databaseURL(s.addr)+"&default_query_exec_mode=simple_protocol")
 	if err != nil {

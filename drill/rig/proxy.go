@@ -8,6 +8,8 @@ import (
 	"io"
 	"net"
 	"strings"
+
+	"github.com/doorward-auth/doorward/internal/testenv/sandbox"
 )
 
 // URL reaches the cluster through HAProxy.
@@ -15,17 +17,17 @@ func (r *Rig) URL() string { return "http://" + r.proxy.addr }
 
 // startProxy adds only a socket for status to the configuration that users get.
 func (r *Rig) startProxy(ctx context.Context) error {
-	if err := writeFile(r.path("status.cfg"), fmt.Appendf(nil, "global\n    stats socket '%s'\n", r.path("status")), 0o644); err != nil {
+	if err := sandbox.WriteFile(r.Path("status.cfg"), fmt.Appendf(nil, "global\n    stats socket '%s'\n", r.Path("status")), 0o644); err != nil {
 		return err
 	}
 	env := []string{"DOORWARD_BIND=" + r.proxy.addr, "DOORWARD_NODE_1=" + r.Nodes[0].addr, "DOORWARD_NODE_2=" + r.Nodes[1].addr}
-	return r.serve(ctx, &r.proxy, env, answers(r.URL()+"/readyz", "ok"), r.programs["haproxy"], "-db", "-f", "haproxy.cfg", "-f", "status.cfg")
+	return r.serve(ctx, &r.proxy, env, sandbox.Answers(r.URL()+"/readyz", "ok"), r.programs["haproxy"], "-db", "-f", "haproxy.cfg", "-f", "status.cfg")
 }
 
 // awaitStatus waits until HAProxy has a node as UP or DOWN.
 func (r *Rig) awaitStatus(ctx context.Context, n *Node, status string) error {
-	return r.await(ctx, r.proxy.process, func(ctx context.Context) error {
-		conn, err := new(net.Dialer).DialContext(ctx, "unix", r.path("status"))
+	return r.Await(ctx, r.proxy.process, func(ctx context.Context) error {
+		conn, err := new(net.Dialer).DialContext(ctx, "unix", r.Path("status"))
 		if err != nil {
 			return err
 		}

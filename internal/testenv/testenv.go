@@ -3,6 +3,7 @@
 package testenv
 
 import (
+	"context"
 	"fmt"
 	"math/rand/v2"
 	"net"
@@ -20,6 +21,18 @@ import (
 // DOORWARD_TEST_REQUIRE=1.
 func Program(t testing.TB, debianPackage string, candidates ...string) string {
 	t.Helper()
+	if path := FindProgram(candidates...); path != "" {
+		return path
+	}
+	if os.Getenv("DOORWARD_TEST_REQUIRE") == "1" {
+		t.Fatalf("%s is missing: install the package %s", candidates[0], debianPackage)
+	}
+	t.Skipf("%s is missing: install the package %s", candidates[0], debianPackage)
+	return ""
+}
+
+// FindProgram is Program outside a test, and returns "" for none.
+func FindProgram(candidates ...string) string {
 	for _, candidate := range candidates {
 		matches, _ := filepath.Glob(candidate)
 		slices.Reverse(matches)
@@ -29,10 +42,6 @@ func Program(t testing.TB, debianPackage string, candidates ...string) string {
 			}
 		}
 	}
-	if os.Getenv("DOORWARD_TEST_REQUIRE") == "1" {
-		t.Fatalf("%s is missing: install the package %s", candidates[0], debianPackage)
-	}
-	t.Skipf("%s is missing: install the package %s", candidates[0], debianPackage)
 	return ""
 }
 
@@ -86,19 +95,27 @@ func Together[T any](n int, fn func(i int) T) []T {
 	return results
 }
 
-// FreeAddr returns a loopback address that nothing listened on a moment ago. Its port is
-// below those that systems give to connections, one of which could take it while its
-// server restarts.
+// FreeAddr returns one of FreeAddrs.
 func FreeAddr(t testing.TB) string {
 	t.Helper()
-	for tries := 0; ; tries++ {
-		listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", fmt.Sprint("127.0.0.1:", 11000+rand.N(21000)))
-		if err == nil || tries == 100 {
-			Must(t, err)
+	addrs, err := FreeAddrs(t.Context(), 1)
+	Must(t, err)
+	return addrs[0]
+}
+
+// FreeAddrs returns loopback addresses that nothing listened on a moment ago. Their ports are below
+// those that systems give to connections, one of which could take a port while its server is down.
+func FreeAddrs(ctx context.Context, count int) (addrs []string, err error) {
+	for tries := 0; len(addrs) < count; tries++ {
+		listener, err := new(net.ListenConfig).Listen(ctx, "tcp", fmt.Sprint("127.0.0.1:", 11000+rand.N(21000)))
+		if err == nil {
 			defer listener.Close()
-			return listener.Addr().String()
+			addrs = append(addrs, listener.Addr().String())
+		} else if tries > 100 {
+			return nil, err
 		}
 	}
+	return addrs, nil
 }
 
 // Must ends the test if there is an error.

@@ -1,6 +1,6 @@
 //go:build linux
 
-package rig
+package sandbox
 
 import (
 	"context"
@@ -17,13 +17,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// janitorOf is set, to the rig's folder, in the copy of this program that cleans up.
-const janitorOf = "DOORWARD_DRILL_JANITOR"
+// janitorOf is set, to the box's folder, in the copy of this program that cleans up.
+const janitorOf = "DOORWARD_SANDBOX_JANITOR"
 
 // What the janitor is told of a process.
 const began, ended = "began", "ended"
 
-// janitor is a second process that removes the rig once its input closes, which it does however
+// janitor is a second process that removes the box once its input closes, which it does however
 // this one ends.
 type janitor struct {
 	cmd   *exec.Cmd
@@ -47,7 +47,7 @@ func (j janitor) dismiss() error {
 	return j.cmd.Wait()
 }
 
-// ServeAsJanitor returns at once, unless Start has started this process to clean up. Call it first in main.
+// ServeAsJanitor returns at once, unless New has started this process to clean up. Call it first in main.
 func ServeAsJanitor() {
 	dir := os.Getenv(janitorOf)
 	if dir == "" {
@@ -67,15 +67,15 @@ func ServeAsJanitor() {
 			killFamily(pid)
 		}
 	}
-	if err := remove(dir); err != nil {
-		fmt.Fprintln(os.Stderr, "drill:", err)
+	if err := Remove(dir); err != nil {
+		fmt.Fprintln(os.Stderr, "cleaning up:", err)
 		os.Exit(1)
 	}
 	os.Exit(0)
 }
 
-// remove deletes a folder, and the shared memory of any killed PostgreSQL that had its data there.
-func remove(dir string) (err error) {
+// Remove deletes a folder, and the shared memory of any killed PostgreSQL that had its data there.
+func Remove(dir string) (err error) {
 	inside, _ := filepath.Glob(filepath.Join(dir, "*", "postmaster.pid"))
 	for _, file := range append(inside, filepath.Join(dir, "postmaster.pid")) {
 		const segmentLine = 6
