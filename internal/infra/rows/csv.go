@@ -3,12 +3,15 @@ package rows
 import (
 	"bytes"
 	"errors"
+	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
 
 // CSV reads delimited text. Package encoding/csv would hold a row of any length, and lose all
-// the rows after a quotation mark that is not closed.
+// the rows after a quotation mark that is not closed. A row whose quotation marks are in order is
+// read or rejected whole, so lines that somebody typed into a cell are not taken for rows.
 type CSV struct {
 	*Reader
 	Delimiter byte
@@ -20,8 +23,16 @@ type CSV struct {
 	Sloppy bool
 
 	cells []string
-	scout *Reader
+	// scouts look for the end of a long row: one for doubled quotation marks, one for backslashes.
+	scouts [2]*Reader
+	// reread counts the bytes that a broken row seemed to have, and that were then read again.
+	reread int64
 }
+
+var (
+	errSwallowed   = errors.New("has a quoted cell whose lines look like rows")
+	errTwoReadings = errors.New("has a backslash before a quotation mark, and can be read in two ways")
+)
 
 // Row is a row of a table. The slice Cells is reused for the next.
 type Row struct {
@@ -56,7 +67,10 @@ func (c *CSV) Next() (Row, bool) {
 		end, row.Problem = c.splitQuoted(next, line)
 	}
 	if row.Problem != nil {
-		row.Problem = c.passBroken(row.Problem, len(line) > c.limit)
+		row.Problem = c.passBroken(row.Problem, len(line), end)
+		if last := c.lastLine(); last > row.Line {
+			row.Problem = fmt.Errorf("%w, so lines %d to %d were not read", row.Problem, row.Line, last)
+		}
 		return row, true
 	}
 	if row.Unended = end == len(next); utf8.Valid(next[:end]) {
@@ -68,34 +82,61 @@ func (c *CSV) Next() (Row, bool) {
 	return row, true
 }
 
+// splitQuoted returns the length of the row, or how far it was read before a fault.
 func (c *CSV) splitQuoted(next, line []byte) (int, error) {
 	end, err := c.split(next, false)
-	if err == nil && end > len(line) && c.swallowed(next[:end]) {
-		err = ErrQuote
+	if (err != nil || c.Width > 0) && bytes.Contains(next[:end], []byte(`\"`)) {
+		end, err = c.splitEscaped(next, end, err)
 	}
-	// MySQL and PHP put a backslash before a quotation mark instead of doubling it.
-	if err != nil && bytes.Contains(line, []byte(`\"`)) {
-		if end, err := c.split(line, true); err == nil {
-			return end, nil
-		}
+	if err == nil && end > len(line) && c.swallowed(next[:end]) {
+		err = errSwallowed
 	}
 	return end, err
 }
 
-// split reads the row with which text begins, and returns its length.
+// splitEscaped reads a row again as MySQL and PHP write it, with a backslash before a quotation
+// mark, and chooses between that and the strict reading.
+func (c *CSV) splitEscaped(next []byte, strictEnd int, strictErr error) (int, error) {
+	strict := slices.Clone(c.cells)
+	end, err := c.split(next, true)
+	alike := func(a, b string) bool { return strings.ReplaceAll(a, `\`, "") == strings.ReplaceAll(b, `\`, "") }
+	switch strictFits, fits := len(strict) == c.Width, len(c.cells) == c.Width; {
+	case strictErr != nil && err != nil:
+		if errors.Is(strictErr, ErrTooLong) {
+			err = strictErr
+		}
+		return max(end, strictEnd), err
+	case strictErr != nil, err == nil && fits && !strictFits:
+		return end, nil
+	case err != nil:
+		c.reread += int64(max(0, end-strictEnd))
+		if c.rereadsTooMuch() && end > strictEnd {
+			return end, err
+		}
+	case fits == strictFits && !slices.EqualFunc(strict, c.cells, alike):
+		return max(end, strictEnd), errTwoReadings
+	}
+	c.cells = strict
+	return strictEnd, nil
+}
+
+// split reads the row with which text begins, and returns its length or the place of its fault.
 func (c *CSV) split(text []byte, backslash bool) (int, error) {
 	c.cells = c.cells[:0]
-	for i, lines := 0, false; ; i++ {
+	for i := 0; ; i++ {
 		start := i
 		if i = afterSpaces(text, i); i < len(text) && text[i] == '"' {
 			cell, n := unquote(text[i:], backslash)
-			if n < 0 && len(text) > c.limit {
-				return 0, ErrTooLong
+			switch {
+			case n < 0 && len(text) > c.limit:
+				return len(text), ErrTooLong
+			case n < 0:
+				return len(text), ErrQuote
 			}
-			if i = afterSpaces(text, i+max(n, 0)); n < 0 || i < len(text) && text[i] != c.Delimiter && text[i] != '\n' {
-				return 0, ErrQuote
+			if i = afterSpaces(text, i+n); i < len(text) && text[i] != c.Delimiter && text[i] != '\n' {
+				return i, ErrQuote
 			}
-			c.cells, lines = append(c.cells, cell), lines || strings.Contains(cell, "\n")
+			c.cells = append(c.cells, cell)
 		} else {
 			for i < len(text) && text[i] != c.Delimiter && text[i] != '\n' {
 				i++
@@ -104,9 +145,7 @@ func (c *CSV) split(text []byte, backslash bool) (int, error) {
 		}
 		switch {
 		case i > c.limit:
-			return 0, ErrTooLong
-		case lines && c.Width > 0 && len(c.cells) > 2*c.Width:
-			return 0, ErrQuote
+			return i, ErrTooLong
 		case i == len(text) || text[i] == '\n':
 			return i, nil
 		}
@@ -120,6 +159,8 @@ func afterSpaces(text []byte, i int) int {
 	return i
 }
 
+var unescaper = strings.NewReplacer(`\"`, `"`, `\\`, `\`)
+
 // unquote returns the quoted cell with which text begins and its length there, or -1.
 func unquote(text []byte, backslash bool) (string, int) {
 	for i, escaped := 1, false; ; i++ {
@@ -132,7 +173,7 @@ func unquote(text []byte, backslash bool) (string, int) {
 		case !backslash && i+1 < len(text) && text[i+1] == '"':
 			i, escaped = i+1, true
 		case backslash:
-			return strings.NewReplacer(`\"`, `"`, `\\`, `\`).Replace(string(text[1:i])), i + 1
+			return unescaper.Replace(string(text[1:i])), i + 1
 		case escaped:
 			return strings.ReplaceAll(string(text[1:i]), `""`, `"`), i + 1
 		default:
@@ -141,7 +182,7 @@ func unquote(text []byte, backslash bool) (string, int) {
 	}
 }
 
-// swallowed reports whether a row of several lines is rather several rows: it has the wrong
+// swallowed reports whether a row of several lines may be several rows: it has the wrong
 // width, or its first and last lines each have the right one.
 func (c *CSV) swallowed(row []byte) bool {
 	if c.Width < 2 {
@@ -152,33 +193,58 @@ func (c *CSV) swallowed(row []byte) bool {
 	return whole(first) && (whole(last) || len(c.cells) != c.Width)
 }
 
-// passBroken moves to the next row. A long row is passed whole if its quotation marks are in
-// order, lest lines that somebody typed into a cell be taken for rows. A second reader finds that
-// out, since this one cannot go back.
-func (c *CSV) passBroken(problem error, longLine bool) error {
+// passBroken moves to the next row. Only where the quotation marks are out of order is that taken
+// to be the next line.
+func (c *CSV) passBroken(problem error, firstLine, read int) error {
 	if errors.Is(problem, ErrTooLong) && !c.Sloppy {
-		if c.scout == nil {
-			c.scout = c.text.Read(c.ctx, c.limit)
-		}
-		if c.scout.passTo(c.offset); c.scout.offset == c.offset && c.scout.passRow(c.Delimiter) {
-			c.passTo(c.scout.offset)
+		if end := c.scout(); end > 0 {
+			c.passTo(end)
 			return ErrTooLong
 		}
-		if !longLine {
+		if firstLine <= c.limit {
 			problem = ErrQuote
 		}
+	}
+	whole := errors.Is(problem, errSwallowed) || errors.Is(problem, errTwoReadings)
+	if !whole {
+		c.reread += int64(max(0, read-firstLine))
+	}
+	if whole || c.rereadsTooMuch() {
+		c.pass(read)
 	}
 	c.passLine()
 	return problem
 }
 
+// rereadsTooMuch keeps the time linear where every line opens a row that breaks far below.
+func (c *CSV) rereadsTooMuch() bool { return c.reread > 4*(c.offset+int64(c.limit)) }
+
+// scout returns the offset after a long row whose quotation marks are in order, or else 0. Other
+// readers find that out, since this one cannot go back.
+func (c *CSV) scout() (end int64) {
+	for i := range c.scouts {
+		if c.scouts[i] == nil {
+			c.scouts[i] = c.text.Read(c.ctx, c.limit)
+		}
+		scout := c.scouts[i]
+		if scout.passTo(c.offset); scout.offset == c.offset && scout.passRow(c.Delimiter, i == 1) {
+			end = max(end, scout.offset)
+		}
+	}
+	return end
+}
+
 // passRow passes a row of any length, and reports whether its quotation marks were in order.
-func (r *Reader) passRow(delimiter byte) bool {
-	const beginning, bare, quoted, closed = 0, 1, 2, 3
+func (r *Reader) passRow(delimiter byte, backslash bool) bool {
+	const beginning, bare, quoted, escaped, closed = 0, 1, 2, 3, 4
 	state := beginning
 	for next := r.ahead(); len(next) > 0; next = r.ahead() {
 		for i, b := range next {
 			switch {
+			case state == escaped:
+				state = quoted
+			case state == quoted && backslash && b == '\\':
+				state = escaped
 			case state == quoted:
 				if b == '"' {
 					state = closed
@@ -188,7 +254,7 @@ func (r *Reader) passRow(delimiter byte) bool {
 				return true
 			case b == delimiter:
 				state = beginning
-			case b == '"' && state != bare:
+			case b == '"' && (state == beginning || state == closed && !backslash):
 				state = quoted
 			case b == ' ':
 			case state == closed:
@@ -200,7 +266,7 @@ func (r *Reader) passRow(delimiter byte) bool {
 		}
 		r.pass(len(next))
 	}
-	return state != quoted
+	return state != quoted && state != escaped
 }
 
 func (c *CSV) splitSloppy(line string) {

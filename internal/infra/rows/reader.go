@@ -32,6 +32,7 @@ type Reader struct {
 	offset       int64
 	line         int
 	ended, wasCR bool
+	midLine      bool
 	err          error
 }
 
@@ -100,8 +101,19 @@ func (r *Reader) unifyLineEnds(chunk []byte) int {
 // pass moves over n of the bytes that ahead returned.
 func (r *Reader) pass(n int) {
 	r.line += bytes.Count(r.buffer[r.at:r.at+n], []byte{'\n'})
+	if n > 0 {
+		r.midLine = r.buffer[r.at+n-1] != '\n'
+	}
 	r.at += n
 	r.offset += int64(n)
+}
+
+// lastLine is the line of the last byte that was passed.
+func (r *Reader) lastLine() int {
+	if r.midLine {
+		return r.line
+	}
+	return r.line - 1
 }
 
 func (r *Reader) passTo(offset int64) {

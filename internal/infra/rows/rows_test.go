@@ -93,6 +93,7 @@ func TestDatesAreNotGuessed(t *testing.T) {
 func TestNumbersThatSpreadsheetsRoundedAreKnown(t *testing.T) {
 	for cell, want := range map[string]string{
 		"1.2E+11": "", "1,2e+11": "", "12e34567": "12e34567", "42.0": "42", "'+4930123": "+4930123", `="007"`: "007", "joe+1": "joe+1",
+		"'boss": "'boss", `="boss"`: `="boss"`,
 	} {
 		if got, whole := rows.Digits(cell); whole != (want != "") || whole && got != want {
 			t.Errorf("%s: got %s and %v", cell, got, whole)

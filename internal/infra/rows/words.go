@@ -54,13 +54,15 @@ func Bool(word string) (value, known bool) {
 	return false, false
 }
 
-// Digits returns an id or a phone number without what spreadsheets put around it. It reports
-// false for one that they took for a quantity and so may have rounded, such as 1.2E+11.
+// Digits returns a number without what spreadsheets put around it, and other text as it is. It
+// reports false for one that they took for a quantity and so may have rounded, such as 1.2E+11.
 func Digits(cell string) (string, bool) {
-	if inner, isFormula := strings.CutPrefix(cell, `="`); isFormula {
+	if inner, isFormula := strings.CutPrefix(cell, `="`); isFormula && dialled(strings.TrimSuffix(inner, `"`)) {
 		return strings.TrimSuffix(inner, `"`), true
 	}
-	cell = strings.TrimPrefix(cell, "'")
+	if inner, isMarked := strings.CutPrefix(cell, "'"); isMarked && dialled(inner) {
+		return inner, true
+	}
 	if whole, fraction, found := strings.Cut(cell, "."); found && numeric(whole) && (fraction == "0" || fraction == "00") {
 		return whole, true
 	}
@@ -68,6 +70,11 @@ func Digits(cell string) (string, bool) {
 		return cell, strings.Trim(cell[:at], "0123456789.,") != ""
 	}
 	return cell, true
+}
+
+// dialled reports whether text is digits, perhaps with the punctuation of a phone number.
+func dialled(text string) bool {
+	return strings.ContainsAny(text, "0123456789") && strings.Trim(text, "0123456789+-()./ ") == ""
 }
 
 func numeric(text string) bool {

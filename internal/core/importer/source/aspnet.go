@@ -4,7 +4,7 @@ import "strings"
 
 // owner is the key of the user to whom a side table's row belongs. Tools differ in the case in
 // which they write a UUID.
-func (r *row) owner() string { return strings.ToLower(r.text("userid")) }
+func (in *input) owner(r *row) string { return strings.ToLower(in.number(r.get("userid"))) }
 
 func roleKey(id string) string { return "role " + strings.ToLower(id) }
 
@@ -14,7 +14,7 @@ func aspNetTokens() format {
 		extras: map[string]string{"userid": "user", "name": "kind of token", "value": "totpSecret"},
 		load: func(in *input, r *row) {
 			if r.text("name") == "AuthenticatorKey" {
-				in.set.facts.addApp(r.owner(), App{Key: base32Key(r.text("value"))})
+				in.set.facts.addApp(in.owner(r), App{Key: base32Key(r.text("value"))})
 			}
 		},
 	}
@@ -25,7 +25,7 @@ func aspNetLogins() format {
 		name:   "ASP.NET Identity logins",
 		extras: map[string]string{"userid": "user", "loginprovider": "provider", "providerkey": "subject"},
 		load: func(in *input, r *row) {
-			in.set.facts.add(r.owner(), linkFact, r.text("loginprovider"), r.text("providerkey"), "")
+			in.set.facts.add(in.owner(r), linkFact, r.text("loginprovider"), in.number(r.get("providerkey")), "")
 		},
 	}
 }
@@ -42,7 +42,7 @@ func aspNetUserRoles() format {
 	return format{
 		name:   "ASP.NET Identity roles of users",
 		extras: map[string]string{"userid": "user", "roleid": "role"},
-		load:   func(in *input, r *row) { in.set.facts.add(r.owner(), roleFact, roleKey(r.text("roleid"))) },
+		load:   func(in *input, r *row) { in.set.facts.add(in.owner(r), roleFact, roleKey(r.text("roleid"))) },
 		check: func(in *input) error {
 			if !in.set.has(roleTable) {
 				return refuse("%s gives roles by id. Give the table of their names, AspNetRoles, with it.", in.Name)

@@ -70,7 +70,7 @@ func finishAuth0Import(p *person) {
 		case factor.Get("totp").Exists():
 			p.addApp(App{Key: base32Key(factor.Get("totp.secret").Str)})
 		case factor.Get("phone.value").Str != "":
-			p.SMSPhones = once(p.SMSPhones, factor.Get("phone.value").Str)
+			p.addSMS(factor.Get("phone.value").Str)
 		case factor.Get("email").Exists():
 			p.lose(mailedCodes)
 		case textOf(factor) != "":
@@ -86,20 +86,38 @@ func auth0HashFormat() format {
 		hidesFactors: func(*input) bool { return true },
 		kind:         auth0Hashes, name: "Auth0 password hashes", flagged: true,
 		extras: map[string]string{"altid": "id", "identifiers": "email and username"},
-		load:   func(in *input, r *row) { in.set.facts.add(auth0HashID(r), hashFact, r.text("passwordhash")) },
+		load: func(in *input, r *row) {
+			in.set.facts.add(auth0HashID(r), hashFact, r.text("passwordhash"), auth0VerifiedAddress(r))
+		},
 		finish: finishAuth0Hash,
 	}
 }
 
 func auth0HashID(r *row) string { return auth0ID(cmp.Or(r.text("altid"), r.text("id"))) }
 
+// auth0VerifiedAddress returns the address in a row of hashes, if it is verified.
+func auth0VerifiedAddress(r *row) string {
+	if verified, _ := rows.Bool(r.text("emailverified")); verified && r.text("email") != "" {
+		return r.text("email")
+	}
+	for _, identifier := range r.get("identifiers").Array() {
+		if identifier.Get("type").Str == "email" && identifier.Get("verified").Type == gjson.True {
+			return identifier.Get("value").Str
+		}
+	}
+	return ""
+}
+
 func finishAuth0Hash(p *person) {
 	id, facts := auth0HashID(p.row), &p.in.set.facts
-	facts.each(id, func(at int, _ string, _ []string) { p.joined = p.joined || facts.claimed[at] })
+	p.eachFact(id, func(at int, _ string, _ []string) { p.joined = p.joined || facts.claimed[at] })
 	if p.reads(idField) {
 		p.ID = id
 	}
-	if p.in.set.has(auth0Profiles) {
+	if p.in.set.lostProfile {
+		p.fail("The user's profile was not found, and may be one that could not be read, " +
+			"so it is unknown whether they are blocked or have a second factor. Mend the profiles.")
+	} else if p.in.set.has(auth0Profiles) {
 		p.note("The export of profiles lacks the user, so name, roles and blocking are unknown.")
 	}
 	for _, identifier := range p.row.get("identifiers").Array() {
@@ -127,8 +145,8 @@ func auth0ProfileFormat() format {
 
 func finishAuth0Profile(p *person) {
 	// Its CSV puts an apostrophe before each text, to keep spreadsheets from running it.
-	if _, isTable := p.in.layout.(*table); isTable {
-		for _, text := range []*string{&p.Email, &p.Name, &p.first, &p.last} {
+	if p.in.isTable() {
+		for _, text := range []*string{&p.ID, &p.Email, &p.Username, &p.Phone, &p.Name, &p.first, &p.last} {
 			*text = strings.TrimPrefix(*text, "'")
 		}
 	}
@@ -142,6 +160,7 @@ func finishAuth0Profile(p *person) {
 	}
 	id := strings.TrimPrefix(cmp.Or(p.row.text("userid"), p.row.text("id")), "'")
 	provider, subject, _ := strings.Cut(id, "|")
+	p.in.set.lostProfile = p.in.set.lostProfile || subject == ""
 	p.addAuth0Identity(provider, subject, p.Email)
 	for _, identity := range nested(p.row.get("identities")).Array() {
 		if provider, subject := identity.Get("provider").Str, textOf(identity.Get("user_id")); provider+"|"+subject != id {
@@ -156,8 +175,14 @@ func (p *person) addAuth0Identity(provider, subject, email string) {
 		return
 	}
 	facts := &p.in.set.facts
-	facts.each(auth0ID(subject), func(at int, kind string, values []string) {
-		if facts.claimed[at] = true; kind == hashFact && p.hash == "" && p.readsPassword() {
+	p.eachFact(auth0ID(subject), func(at int, kind string, values []string) {
+		if facts.claimed[at] = true; kind != hashFact {
+			return
+		}
+		if !p.saysVerified && p.reads(emailVerifiedField) {
+			p.flagged, p.verified = true, p.verified || p.Email != "" && strings.EqualFold(values[1], p.Email)
+		}
+		if p.hash == "" && p.readsPassword() {
 			p.hash = values[0]
 			p.readPassword()
 		}

@@ -3,6 +3,7 @@ package source
 import (
 	"cmp"
 	"encoding/base32"
+	"slices"
 	"strings"
 
 	"github.com/tidwall/gjson"
@@ -10,8 +11,11 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/rows"
 )
 
-// maxRoles is far more than a user may have. It bounds the search for repeated ones.
-const maxRoles = 1024
+// These are far more than a user may have. maxBelongings is for links, apps and phones, each.
+const (
+	maxRoles      = 1024
+	maxBelongings = 64
+)
 
 // The second factors that several systems have and none can hand over.
 const (
@@ -22,9 +26,25 @@ const (
 )
 
 func (p *person) addRole(name string) {
-	if name != "" && len(p.Roles) < maxRoles {
-		p.Roles = once(p.Roles, name)
+	// A search is faster than a map for the few that most users have.
+	const few = 16
+	if name == "" || p.laterRoles[name] || slices.Contains(p.Roles[:min(few, len(p.Roles))], name) || !p.hasRoom(len(p.Roles), maxRoles, "roles") {
+		return
 	}
+	if p.Roles = append(p.Roles, name); len(p.Roles) > few {
+		if p.laterRoles == nil {
+			p.laterRoles = map[string]bool{}
+		}
+		p.laterRoles[name] = true
+	}
+}
+
+// hasRoom rejects the row if a list is full.
+func (p *person) hasRoom(has, limit int, what string) bool {
+	if has >= limit {
+		p.fail("The user has more than %d %s.", limit, what)
+	}
+	return has < limit
 }
 
 // addRoles reads a list as JSON, PostgreSQL, Python or a person writes it.
@@ -66,7 +86,13 @@ func (p *person) addNamedRole(object gjson.Result) {
 
 // addClaimedRoles reads the metadata that only an application may write, never what users may.
 func (p *person) addClaimedRoles(metadata gjson.Result) {
-	if !p.reads(rolesField) || rows.Placeholder(textOf(metadata)) {
+	if p.reads(rolesField) {
+		p.addClaims(metadata)
+	}
+}
+
+func (p *person) addClaims(metadata gjson.Result) {
+	if rows.Placeholder(textOf(metadata)) {
 		return
 	}
 	if metadata = nested(metadata); !metadata.IsObject() {
@@ -88,7 +114,33 @@ func (p *person) addApp(app App) {
 		p.lose("an authenticator app whose secret is encrypted or cannot be read")
 		return
 	}
-	p.Apps = append(p.Apps, app)
+	if p.hasRoom(len(p.Apps), maxBelongings, "authenticator apps") {
+		p.Apps = append(p.Apps, app)
+	}
+}
+
+func (p *person) addSMS(phone string) {
+	if p.hasRoom(len(p.SMSPhones), maxBelongings, "phones") {
+		p.SMSPhones = once(p.SMSPhones, phone)
+	}
+}
+
+// listsFactors reports whether a list of second factors has one whose enrolment was finished.
+func listsFactors(list gjson.Result) bool {
+	list = nested(list)
+	if enrolled := member(list, "enrolledFactors"); enrolled.Exists() {
+		list = nested(enrolled)
+	}
+	if list.IsArray() {
+		return slices.ContainsFunc(list.Array(), func(factor gjson.Result) bool {
+			return textOf(factor) != "" && !strings.EqualFold(memberText(factor, "status"), "unverified")
+		})
+	}
+	if list.IsObject() {
+		return len(list.Map()) > 0
+	}
+	has, known := rows.Bool(textOf(list))
+	return has || !known && !rows.Placeholder(textOf(list))
 }
 
 // base32Key returns nil for what is not Base32. Like the apps, it drops bits that fill no byte.
@@ -114,11 +166,10 @@ func isLocal(provider string) bool {
 }
 
 func (p *person) addLink(provider, subject, email string) {
-	if isLocal(provider) || subject == "" {
+	if isLocal(provider) || subject == "" || !p.hasRoom(len(p.Links), maxBelongings, "accounts at other providers") {
 		return
 	}
-	subject, whole := rows.Digits(subject)
-	if !whole {
+	if _, whole := rows.Digits(subject); !whole {
 		p.fail("The id at another provider is a number that a spreadsheet has rounded. Export again, and keep the column as text.")
 	}
 	switch provider = strings.ToLower(provider); provider {

@@ -82,6 +82,15 @@ func (in *input) bind() error {
 			return err
 		}
 	}
+	for _, c := range in.columns.all {
+		switch _, own := in.format.extras[c.key]; {
+		case own || len(c.fields) > 0:
+		case c.hasStatus && !in.overridden.has(statusField):
+			c.fields, in.bound = []field{statusField}, in.bound|1<<statusField
+		case slices.Contains(factorLists, c.key) && !in.overridden.has(mfaEnabledField):
+			c.extra, c.listsFactors = "second factors", true
+		}
+	}
 	return in.checkColumns()
 }
 
@@ -155,6 +164,8 @@ func (in *input) checkColumns() error {
 		case c.sample == "" && means(enabledField, statusField):
 			// A column that is always empty says nothing about anybody.
 			c.fields = nil
+		case means(enabledField) && in.enabledColumn == "":
+			in.enabledColumn = c.name
 		case c.sample != "" && means(saltField) && in.bound.has(passwordHashField) && !salted:
 			return refuse("%[1]s has salts in the column %[2]s, and does not say how they were used. For a digest of salt and "+
 				"password give --digest with --map saltBefore=%[2]s or --map saltAfter=%[2]s. If the hashes hold their salts, "+

@@ -98,7 +98,8 @@ func TestABadRowOfATableSpoilsNoOther(t *testing.T) {
 		"2,bob,\"B\nb\",true,,":      "id=2 username=bob name=B\nb",
 		"2,bob," + long + ",true,,":  "line 3: The row is longer than 256 KiB.",
 		`2,bob,"` + long + ",true,,": "line 3: The row is longer than 256 KiB.",
-		`2,bob,"` + "\n9,eve,Eve,true,,\n" + long + `",true,,`: "line 3: The row is longer than 256 KiB.",
+		`2,bob,"` + "\n9,eve,Eve,true,,\n" + long + `",true,,`:    "line 3: The row is longer than 256 KiB, so lines 3 to 5 were not read.",
+		`2,bob,"\"x` + "\n9,eve,Eve,true,,\n" + long + `",true,,`: "line 3: The row is longer than 256 KiB, so lines 3 to 5 were not read.",
 	} {
 		set := open(t, usual(), "id,username,name,enabled,phone,created\n1,zoë,,true,,\n"+row+"\n3,cat,\"Cat\",true,,\n")
 		expect(t, set, "id=1 username=zoë", want, "id=3 username=cat name=Cat")
@@ -109,7 +110,8 @@ func TestABadRowOfATableSpoilsNoOther(t *testing.T) {
 }
 
 func TestAStrayQuotationMarkSwallowsNoRows(t *testing.T) {
-	expect(t, open(t, usual(), "username,name,phone\nann,\"Ann,\nbob,Bob\",\n"), "line 2: The row has a quotation mark…", `username=bob name=Bob"`)
+	expect(t, open(t, usual(), "username,name,phone\nann,\"Ann,\nbob,Bob\",\n"),
+		"line 2: The row has a quoted cell whose lines look like rows, so lines 2 to 3 were not read.")
 	all := records(t, open(t, usual(), strings.Replace(manyUsers("csv", 5000), "User Number 1,", `"User,`, 1)))
 	if len(all) != 5000 || !strings.Contains(all[1].Problem, "quotation mark") || all[2].ID != "2" {
 		t.Errorf("got %d records, the second %s", len(all), brief(all[1]))

@@ -9,8 +9,6 @@ import (
 	"strings"
 
 	"github.com/tidwall/gjson"
-
-	"github.com/doorward-auth/doorward/internal/infra/rows"
 )
 
 // django is a dump of any number of models, one of which may be the users.
@@ -37,6 +35,7 @@ func djangoFormat() format {
 func (in *input) readDjango(ctx context.Context, o *objects) error {
 	d := &django{objects: o}
 	in.layout = d
+	factors := in.set.facts.factors
 	likeness, uses := map[string]int{}, map[string]string{}
 	err := in.pass(ctx, func() error {
 		return o.walk(in, func(r *row) error {
@@ -57,6 +56,7 @@ func (in *input) readDjango(ctx context.Context, o *objects) error {
 			return in.set.facts.check(in)
 		})
 	})
+	in.hasFactors = in.set.facts.factors > factors
 	models, best := slices.Sorted(maps.Keys(uses)), 0
 	for _, model := range models {
 		if likeness[model] > best {
@@ -110,12 +110,9 @@ func djangoSideUse(model string) string {
 	return ""
 }
 
-func djangoKey(primary string) string {
-	primary, _ = rows.Digits(primary)
-	return "django " + primary
-}
+func djangoKey(primary string) string { return "django " + primary }
 
-func djangoNaturalKey(login string) string { return "django login " + login }
+func djangoNaturalKey(login string) string { return "login of django " + login }
 
 func djangoGroupKey(primary string) string { return "group of " + djangoKey(primary) }
 
@@ -202,10 +199,8 @@ func finishDjango(p *person) {
 	if primary := p.row.text("pk"); primary != "" {
 		p.addFacts(djangoKey(primary))
 	}
-	// A natural key is the field by which users sign in. Where there is a username, an address
-	// may be shared with others.
-	if login := cmp.Or(p.row.text("username"), p.row.text("email")); login != "" {
-		p.addFacts(djangoNaturalKey(login))
+	if key := p.in.set.naturalKey; key != "" && p.row.text(key) != "" {
+		p.addFacts(djangoNaturalKey(p.row.text(key)))
 	}
 	if !p.reads(rolesField) {
 		return

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"context"
 	"encoding/hex"
 	"slices"
 	"strconv"
@@ -9,6 +10,9 @@ import (
 
 // MaxSideTables is the most memory, in bytes, that what side tables add may take.
 const MaxSideTables = 128 << 20
+
+// maxFacts is the most that side tables may say about one user.
+const maxFacts = 1024
 
 // The kinds of fact, and their values.
 const (
@@ -19,7 +23,7 @@ const (
 	roleFact    = "r" // key of a nameFact
 	nameFact    = "n" // name of a role
 	addressFact = "e" // verified address
-	hashFact    = "h" // hash
+	hashFact    = "h" // hash, verified address
 )
 
 // facts is what side tables say about users and roles. Each is one string of its owner's key, its
@@ -29,11 +33,19 @@ type facts struct {
 	size   int
 	// claimed marks the hashes that have met their profile.
 	claimed []bool
+	// factors counts the second factors, and factorOwned says that one has met its user.
+	factors     int
+	factorOwned bool
 }
+
+func isFactor(kind string) bool { return kind == appFact || kind == smsFact || kind == lostFact }
 
 const factSeparator = "\x00"
 
 func (f *facts) add(parts ...string) {
+	if isFactor(parts[1]) {
+		f.factors++
+	}
 	if parts[0] == "" {
 		return
 	}
@@ -59,23 +71,90 @@ func (f *facts) check(in *input) error {
 
 func (f *facts) sort() {
 	slices.Sort(f.sorted)
+	f.sorted = slices.Compact(f.sorted)
 	f.claimed = make([]bool, len(f.sorted))
 }
 
-// each gives the kind and values of an owner's facts, and their places.
-func (f *facts) each(owner string, visit func(at int, kind string, values []string)) {
+func factPrefix(owner string) string {
+	return strings.ReplaceAll(owner, factSeparator, "\ufffd") + factSeparator
+}
+
+// find returns the place of the first fact with a prefix.
+func (f *facts) find(prefix string) (at int, found bool) {
+	at, _ = slices.BinarySearch(f.sorted, prefix)
+	return at, f.has(at, prefix)
+}
+
+func (f *facts) has(at int, prefix string) bool {
+	return at < len(f.sorted) && strings.HasPrefix(f.sorted[at], prefix)
+}
+
+// allowedSteps keeps the time in proportion to the files, though any number of short rows may
+// refer to the same long list.
+func (s *Set) allowedSteps() int64 {
+	steps := int64(1 << 20)
+	for _, in := range s.inputs {
+		steps += 4 * in.Size
+	}
+	return steps
+}
+
+// spend pays for looking at a text that is not the row's own, or else rejects the row.
+func (p *person) spend(text string) bool {
+	if p.in.set.steps -= int64(2 + len(text)/16); p.in.set.steps < 0 {
+		p.fail("The users share more roles or rows of side tables than files of this size may. Import fewer users at a time.")
+	}
+	return p.in.set.steps >= 0
+}
+
+// eachFact gives the kind and values of an owner's facts, and their places.
+func (p *person) eachFact(owner string, visit func(at int, kind string, values []string)) {
+	f := &p.in.set.facts
 	if owner == "" || len(f.sorted) == 0 {
 		return
 	}
-	prefix := strings.ReplaceAll(owner, factSeparator, "\ufffd") + factSeparator
-	for at, _ := slices.BinarySearch(f.sorted, prefix); at < len(f.sorted) && strings.HasPrefix(f.sorted[at], prefix); at++ {
+	prefix := factPrefix(owner)
+	at, _ := f.find(prefix)
+	if f.has(at+maxFacts, prefix) {
+		p.fail("More than %d rows of the side tables belong to the user.", maxFacts)
+		return
+	}
+	for ; f.has(at, prefix) && p.spend(f.sorted[at]); at++ {
 		parts := strings.Split(f.sorted[at][len(prefix):], factSeparator)
 		visit(at, parts[0], parts[1:])
 	}
 }
 
+// checkFactorsOwned refuses second factors of which none finds its user. The keys then do not
+// match, and everybody would arrive without theirs.
+func (s *Set) checkFactorsOwned(ctx context.Context) error {
+	side := slices.IndexFunc(s.inputs, func(in *input) bool { return in.hasFactors })
+	if side < 0 {
+		return nil
+	}
+	s.steps = s.allowedSteps()
+	for _, in := range s.inputs {
+		if !in.hasUsers() || in.format.kind != plainTable && in.format.kind != djangoDump {
+			continue
+		}
+		err := in.each(ctx, func(*Record) error {
+			if s.facts.factorOwned {
+				return errEnough
+			}
+			return nil
+		})
+		if err != nil || s.facts.factorOwned {
+			return err
+		}
+	}
+	return refuse("%s has second factors, and none belongs to a user in the files. Export both from the same database, "+
+		"and let --map id, if it is given, name the column that they refer to.", s.inputs[side].Name)
+}
+
 func (p *person) addFacts(owner string) {
-	p.in.set.facts.each(owner, func(_ int, kind string, values []string) {
+	f := &p.in.set.facts
+	p.eachFact(owner, func(_ int, kind string, values []string) {
+		f.factorOwned = f.factorOwned || isFactor(kind)
 		switch kind {
 		case linkFact:
 			p.addLink(values[0], values[1], values[2])
@@ -86,7 +165,7 @@ func (p *person) addFacts(owner string) {
 			period, _ := strconv.Atoi(values[3])
 			p.addApp(App{Key: key, Name: values[1], Digits: digits, Period: period})
 		case smsFact:
-			p.SMSPhones = once(p.SMSPhones, values[0])
+			p.addSMS(values[0])
 		case lostFact:
 			p.lose(values[0])
 		case roleFact:
@@ -99,7 +178,7 @@ func (p *person) addFacts(owner string) {
 
 func (p *person) addRoleByKey(key string) {
 	found := false
-	p.in.set.facts.each(key, func(_ int, kind string, values []string) {
+	p.eachFact(key, func(_ int, kind string, values []string) {
 		if kind == nameFact {
 			found = true
 			p.addRole(values[0])

@@ -47,7 +47,7 @@ func (s fieldSet) has(f field) bool { return s&(1<<f) != 0 }
 
 const (
 	// combining are the fields to which several columns may add.
-	combining fieldSet = 1<<disabledField | 1<<enabledField | 1<<deletedField | 1<<rolesField | 1<<adminField
+	combining fieldSet = 1<<disabledField | 1<<enabledField | 1<<statusField | 1<<deletedField | 1<<rolesField | 1<<adminField
 	// guarding are those whose loss would lock somebody out or let somebody in.
 	guarding fieldSet = 1<<passwordHashField | 1<<plainPasswordField | 1<<saltBeforeField | 1<<saltAfterField |
 		1<<disabledField | 1<<enabledField | 1<<statusField | 1<<bannedUntilField | 1<<lockoutEndField |
@@ -72,9 +72,10 @@ var spellings = [fieldCount]struct{ name, columns string }{
 	saltBeforeField:    {"saltBefore", ""},
 	saltAfterField:     {"saltAfter", ""},
 	disabledField: {"disabled", "disabled isdisabled disabledat blocked isblocked blockedat banned isbanned bannedat " +
-		"suspended issuspended suspendedat locked islocked lockedat inactive isinactive deactivated isdeactivated deactivatedat"},
-	enabledField:     {"enabled", "enabled isenabled active isactive"},
-	statusField:      {"status", "accountstatus | status"},
+		"suspended issuspended suspendedat locked islocked lockedat inactive isinactive deactivated isdeactivated deactivatedat " +
+		"block lockedout islockedout accountlocked isaccountlocked accountdisabled isaccountdisabled"},
+	enabledField:     {"enabled", "enabled isenabled active isactive accountenabled accountnonlocked"},
+	statusField:      {"status", "accountstatus accountstate | status"},
 	bannedUntilField: {"bannedUntil", "banneduntil suspendeduntil"},
 	lockoutEndField:  {"lockoutEnd", "lockoutend lockoutenddateutc lockeduntil"},
 	deletedField:     {"deleted", "deleted isdeleted deletedat"},
@@ -93,13 +94,18 @@ var spellings = [fieldCount]struct{ name, columns string }{
 		"totpenabled otpenabled otprequiredforlogin | twofactorconfirmedat"},
 }
 
+// factorLists are the keys of columns that list a user's second factors without their secrets.
+var factorLists = []string{"factors", "mfafactors", "multifactor", "enrolledfactors", "mfainfo"}
+
 func (f field) String() string { return spellings[f].name }
 
 func (f field) keys() []string {
 	return strings.Fields(strings.ReplaceAll(spellings[f].columns, "|", ""))
 }
 
-func (c *column) guards() bool { return slices.ContainsFunc(c.fields, guarding.has) }
+func (c *column) guards() bool {
+	return c.extra == "second factors" || slices.ContainsFunc(c.fields, guarding.has)
+}
 
 // Fields returns the names that Options.Map takes.
 func Fields() []string {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/doorward-auth/doorward/internal/infra/rows"
@@ -18,41 +19,66 @@ const firebaseColumns = "localId email emailVerified passwordHash salt displayNa
 // The places of the cells by which a row is known.
 const (
 	firebaseVerified = 2
+	firebaseName     = 5
 	firebaseCreated  = 23
+	firebaseDisabled = 26
+	firebaseClaims   = 27
 )
 
 // redactedHash is what Firebase gives an account that may not see hashes: "REDACTED" in base64.
 const redactedHash = "UkVEQUNURUQ="
 
-func isFirebaseTable(ctx context.Context, text *rows.Text, delimiter byte) bool {
-	reader := &rows.CSV{Reader: text.Read(ctx, MaxRecord), Delimiter: delimiter, Sloppy: true}
+// findFirebaseRow returns the first line near the top that begins like a row of Firebase's, or 0,
+// and whether one there is like that to its end.
+func findFirebaseRow(ctx context.Context, text *rows.Text) (line int, whole bool) {
+	reader := &rows.CSV{Reader: text.Read(ctx, MaxRecord), Delimiter: ',', Sloppy: true}
 	for range maxTitleRows {
 		next, _ := reader.Next()
-		if len(next.Cells) <= firebaseCreated {
+		if len(next.Cells) <= firebaseName {
 			continue
 		}
-		// Another wide row is a header, or belongs to one.
-		if filled(next.Cells) > 1 {
-			return firebaseRowProblem(next.Cells) == ""
+		if verified := strings.ToLower(strings.TrimSpace(next.Cells[firebaseVerified])); verified == "true" || verified == "false" {
+			if line = cmp.Or(line, next.Line); hasFirebaseCells(next.Cells) {
+				return line, true
+			}
 		}
 	}
-	return false
+	return line, false
 }
 
-func firebaseRowProblem(cells []string) string {
-	if len(cells) > firebaseCreated+2 {
-		_, flagged := rows.Bool(strings.TrimSpace(cells[firebaseVerified]))
-		if created := strings.TrimSpace(cells[firebaseCreated]); flagged && strings.Trim(created, "0123456789.,E+") == "" &&
-			(created != "" || cells[firebaseCreated+1] == "") {
-			return ""
-		}
+func hasFirebaseCells(cells []string) bool {
+	if len(cells) < firebaseDisabled {
+		return false
 	}
-	return "The row's cells are not where Firebase puts them. Its CSV does not escape every name: export as JSON instead."
+	_, flagged := rows.Bool(strings.TrimSpace(cells[firebaseVerified]))
+	created := strings.TrimSpace(cells[firebaseCreated])
+	return flagged && strings.Trim(created, "0123456789.,E+") == "" && (created != "" || cells[firebaseCreated+1] == "")
 }
 
-func (in *input) openFirebaseTable(delimiter byte) {
-	t := &table{delimiter: delimiter}
+// checkFirebaseRow refuses the file for one bad row, since a name that has left its cell may have
+// written the rows around it too.
+func (t *table) checkFirebaseRow(in *input, r rows.Row) error {
+	n := len(r.Cells)
+	t.width = cmp.Or(t.width, n)
+	unclosed := func(cell string) bool {
+		return strings.Count(cell, `"`)%2 == 1 && (cell[0] == '"' || cell[len(cell)-1] == '"')
+	}
+	// Rows end at the claims or before, or else after the last provider. Each has a spare comma.
+	fits := n == t.width && (n <= firebaseClaims+1 || n == len(t.header) ||
+		(n == firebaseClaims+2 || n == len(t.header)+1) && r.Cells[n-1] == "")
+	if fits && hasFirebaseCells(r.Cells) && !slices.ContainsFunc(r.Cells, unclosed) {
+		return nil
+	}
+	return refuse("%s, line %d: %s Firebase's CSV does not escape every name, so no row can be trusted: export as JSON instead.",
+		in.Name, r.Line, cmp.Or(rowProblem(r.Problem), "The row's cells are not where Firebase puts them."))
+}
+
+func (in *input) openFirebaseTable() {
+	t := &table{delimiter: ','}
 	in.layout, in.format = t, firebaseFormat("Firebase CSV")
+	in.format.extras["customattributes"] = ""
+	in.format.caveat = "Firebase's CSV does not escape names, so a crafted name can imitate cells and whole users. " +
+		"Export as JSON if users chose their names. Roles are read only with --map roles=customAttributes."
 	for name := range strings.FieldsSeq(firebaseColumns) {
 		t.header = append(t.header, in.columns.add(name))
 		if strings.HasSuffix(name, ".com") {
@@ -72,7 +98,7 @@ func firebaseFormat(name string) format {
 			"passwordhash": "passwordHash", "salt": "salt", "customattributes": "roles", "provideruserinfo": "links", "mfainfo": "second factors",
 		},
 		check: checkFirebase, finish: finishFirebase,
-		hidesFactors: func(in *input) bool { return !in.columns.has("mfainfo") },
+		hidesFactors: func(in *input) bool { return !in.columns.hasAny("mfainfo", "multifactor") },
 	}
 }
 
@@ -100,21 +126,26 @@ func finishFirebase(p *person) {
 	}
 	// A number gets onto an account by a code sent to it, or by an admin.
 	p.PhoneVerified = p.PhoneVerified || p.reads(phoneVerifiedField) && p.reads(phoneField)
-	p.addClaimedRoles(p.row.get("customattributes"))
+	if claims := p.row.get("customattributes"); !p.in.isTable() {
+		p.addClaimedRoles(claims)
+	} else if text := textOf(claims); text != "" && text != "{}" && p.reads(rolesField) {
+		p.note("Custom claims were left behind, since a name can forge them in Firebase's CSV. " +
+			"Export as JSON, or give --map roles=customAttributes.")
+	}
 	for _, link := range nested(p.row.get("provideruserinfo")).Array() {
 		p.addLink(link.Get("providerId").Str, textOf(link.Get("rawId")), link.Get("email").Str)
 	}
-	if _, isTable := p.in.layout.(*table); isTable {
-		for i, c := range p.row.cells {
+	if p.in.isTable() {
+		for i, c := range p.row.cells[:len(p.row.cells)-1] {
 			if strings.HasSuffix(c.name, ".com") && c.root == "" {
-				p.addLink(c.name, textOf(c.value), textOf(p.row.cells[i+1].value))
+				p.addLink(c.name, p.in.number(c.value), textOf(p.row.cells[i+1].value))
 			}
 		}
 	}
 	for _, factor := range nested(p.row.get("mfainfo")).Array() {
 		switch phone := cmp.Or(factor.Get("unobfuscatedPhoneInfo").Str, factor.Get("phoneInfo").Str); {
 		case phone != "" && !strings.Contains(phone, "*"):
-			p.SMSPhones = once(p.SMSPhones, phone)
+			p.addSMS(phone)
 		case factor.Get("totpInfo").Exists():
 			p.lose("an authenticator app whose secret Firebase does not export")
 		case textOf(factor) != "":

@@ -30,7 +30,8 @@ type format struct {
 	flagged bool
 	bareMD5 bool
 	// side says that the file has no users, and only adds to those of others.
-	side bool
+	side   bool
+	caveat string
 
 	// hidesFactors is for a system whose users may have second factors that its export does not mention.
 	hidesFactors func(*input) bool
@@ -67,7 +68,7 @@ func (in *input) recognise() format {
 	case cs.has("passwordhash") && cs.hasAny("securitystamp", "normalizedusername", "lockoutend"):
 		return format{name: "ASP.NET Identity users", extras: map[string]string{"lockoutenabled": "lockoutEnd"}}
 	}
-	if _, isTable := in.layout.(*table); isTable {
+	if in.isTable() {
 		return format{name: "CSV table"}
 	}
 	if cs.byName["_id"] != nil {

@@ -64,9 +64,9 @@ func TestEachFormatGivesAllThatItHas(t *testing.T) {
 			"skip an anonymous user",
 		}},
 		{"firebase-old.csv firebase-new.csv", "Firebase CSV", []string{
-			`id=fb4 cat@firebase.example verified name=Cat "C", Jr` + created + " roles=[admin billing editor] hash=$fbscry links=[{github 4712 cat@github.example}]",
+			`id=fb4 cat@firebase.example verified name=Cat "C", Jr` + created + " hash=$fbscry links=[{github 4712 cat@github.example}] notes=[Custom claims…",
 			`id=fb5 dan@firebase.example unverified name="Dan" Roe disabled` + created,
-			`id=fb6 eve@firebase.example verified name=Eve "E", Jr` + created + " roles=[editor] hash=$fbscry links=[{apple 001.apple eve@icloud.example}]",
+			`id=fb6 eve@firebase.example verified name=Eve "E", Jr` + created + " hash=$fbscry links=[{apple 001.apple eve@icloud.example}] notes=[Custom claims…",
 		}},
 		{"keycloak-users-0.json keycloak-realm.json", "Keycloak realm", []string{
 			"id=0b0e7c1a-0000-4000-8000-000000000004 kc-dan@keycloak.example verified username=kc-dan roles=[staff] hash=$pbkdf2",
@@ -89,7 +89,8 @@ func TestEachFormatGivesAllThatItHas(t *testing.T) {
 			"id=12 bob@django.example unverified disabled roles=[billing] app=Hello/default//6/30 lost=[a security key or passkey]",
 		}},
 		{"aspnet-users.csv aspnet-user-roles.csv aspnet-roles.csv aspnet-tokens.csv aspnet-logins.csv", "ASP.NET Identity users", []string{
-			"id=A59E7000-0000-4000-8000-000000000001 ann@aspnet.example verified username=net-ann phone=+12025550149 phone-verified roles=[Editor] hash=AAABAgM",
+			"id=A59E7000-0000-4000-8000-000000000001 ann@aspnet.example verified username=net-ann phone=+12025550149 phone-verified roles=[Editor] hash=AAABAgM " +
+				"notes=[A second factor was left behind…",
 			"id=A59E7000-0000-4000-8000-000000000002 bob@aspnet.example verified username=net-bob hash=AQAAAAE links=[{google 108000000000000000003 }]",
 			"id=A59E7000-0000-4000-8000-000000000003 cat@aspnet.example unverified username=net-cat disabled app=Hello///0/0",
 		}},

@@ -15,8 +15,13 @@ func isHtpasswd(head string) bool {
 		name, rest, _ := strings.Cut(line, ":")
 		hash, _, _ := strings.Cut(rest, ":")
 		hash = strings.TrimSpace(hash)
+		// Below a table's first row, such lines are the text of a cell.
+		delimited := strings.ContainsAny(name, ",;\t|\"")
+		if delimited && hashes == 0 {
+			return false
+		}
 		// The oldest form of crypt has 13 characters and no prefix.
-		if !strings.ContainsAny(name, ",;\t|\"") && (strings.HasPrefix(hash, "$") || strings.HasPrefix(hash, "{") ||
+		if !delimited && (strings.HasPrefix(hash, "$") || strings.HasPrefix(hash, "{") ||
 			len(hash) == 13 && !strings.ContainsAny(hash, " ,;\t|")) {
 			hashes++
 		}

@@ -33,6 +33,10 @@ type input struct {
 	bound        fieldSet
 	// overridden are the fields that --map took out of the format's hands.
 	overridden fieldSet
+	// enabledColumn is the name of the first column that says whether an account is enabled.
+	enabledColumn string
+	// hasFactors says that the file gives second factors as facts.
+	hasFactors bool
 }
 
 // layout cuts a file into rows, whatever they mean.
@@ -140,6 +144,21 @@ func (in *input) survey(ctx context.Context) error {
 	})
 }
 
+func (in *input) isTable() bool {
+	_, is := in.layout.(*table)
+	return is
+}
+
+// number returns a value without what spreadsheets put around numbers. A string of JSON has been
+// through none, and means what it says.
+func (in *input) number(v gjson.Result) string {
+	text := textOf(v)
+	if v.Type != gjson.String || in.isTable() {
+		text, _ = rows.Digits(text)
+	}
+	return text
+}
+
 func (in *input) hasUsers() bool {
 	if in.format.kind == keycloakFile || in.format.kind == djangoDump {
 		return in.whole > 0 || in.firstProblem != ""
@@ -180,6 +199,9 @@ func (in *input) each(ctx context.Context, visit func(*Record) error) error {
 				return nil
 			}
 		}
+		if in.format.kind == auth0Profiles && record.Problem != "" {
+			in.set.lostProfile = true
+		}
 		return visit(record)
 	})
 }
@@ -190,7 +212,7 @@ func rowProblem(err error) string {
 	case err == nil:
 		return ""
 	case errors.Is(err, rows.ErrTooLong):
-		return fmt.Sprintf("The row is longer than %d KiB.", MaxRecord>>10)
+		return fmt.Sprintf("The row is longer than %d KiB%s.", MaxRecord>>10, strings.TrimPrefix(err.Error(), rows.ErrTooLong.Error()))
 	case errors.Is(err, rows.ErrNotUTF8):
 		return "The row has bytes that are not UTF-8. If the file is in another encoding, name it with --encoding."
 	}

@@ -26,6 +26,12 @@ type person struct {
 	hash, plain           string
 	saltBefore, saltAfter string
 	verified, mfa         bool
+	// saysVerified and saysMFA tell a flag that is false from one that the row does not have.
+	saysVerified, saysMFA bool
+	// flagged says that another file has decided whether the address is verified.
+	flagged bool
+	// laterRoles are those of Roles after the first few.
+	laterRoles map[string]bool
 	// joined says that the person was given with another file's row.
 	joined bool
 }
@@ -43,6 +49,7 @@ func (p *person) read() {
 			p.seen |= 1 << f
 			p.take(f, c)
 		}
+		p.mfa = p.mfa || c.listsFactors && listsFactors(c.value)
 	}
 	if p.in.bound.has(enabledField) && !p.seen.has(enabledField) && p.in.format.kind != keycloakFile {
 		p.lacksEnabled()
@@ -63,7 +70,7 @@ func (p *person) settle() {
 		p.Name = strings.TrimSpace(p.first + " " + p.last)
 	}
 	// Where some rows have the flag, one without it was never verified.
-	if p.in.bound.has(emailVerifiedField) || p.in.format.flagged && p.reads(emailVerifiedField) {
+	if p.flagged || p.in.bound.has(emailVerifiedField) || p.in.format.flagged && p.reads(emailVerifiedField) {
 		p.EmailVerified = new(p.verified)
 	}
 	p.PhoneVerified = p.PhoneVerified && p.Phone != ""
@@ -71,15 +78,29 @@ func (p *person) settle() {
 		p.Roles = nil
 	}
 	slices.Sort(p.Roles)
-	switch {
-	// A secret is made when somebody begins to enrol, and stays if they give up.
-	case p.in.bound.has(mfaEnabledField) && !p.mfa:
-		p.Apps, p.LostFactors = nil, nil
-	case p.mfa && len(p.Apps)+len(p.SMSPhones)+len(p.LostFactors) == 0:
-		p.lose("a second factor whose secret is not in the files")
-	}
+	p.settleFactors()
 	if p.Skip != "" {
 		p.Problem = ""
+	}
+}
+
+func (p *person) settleFactors() {
+	switch has := len(p.Apps)+len(p.SMSPhones)+len(p.LostFactors) > 0; {
+	case p.mfa && !has:
+		p.lose("a second factor whose secret is not in the files")
+	case p.mfa || !has || !p.in.bound.has(mfaEnabledField):
+	// A secret is made when somebody begins to enrol, and stays if they give up.
+	case p.saysMFA:
+		if len(p.Apps)+len(p.LostFactors) > 0 {
+			p.note("A second factor was left behind, since the file does not mark it as enabled.")
+		}
+		p.Apps, p.LostFactors = nil, nil
+	case len(p.Apps)+len(p.LostFactors) > 0:
+		p.note("The file does not say whether the second factor is enabled. To take every secret as in use, give --map mfaEnabled=.")
+		if len(p.Apps) > 0 {
+			p.lose("an authenticator app that may or may not be in use")
+		}
+		p.Apps = nil
 	}
 }
 
@@ -93,7 +114,7 @@ func (p *person) take(f field, c *cell) {
 	case emailField:
 		p.Email = p.text(c)
 	case emailVerifiedField:
-		p.verified = p.flag(c)
+		p.verified, p.saysVerified = p.flag(c), !rows.Placeholder(textOf(c.value))
 	case usernameField:
 		p.Username = p.digits(c)
 	case nameField:
@@ -113,7 +134,11 @@ func (p *person) take(f field, c *cell) {
 	case createdAtField:
 		p.CreatedAt = p.date(c)
 	case rolesField:
-		p.addRoles(c.value)
+		if p.in.format.kind == firebaseExport && c.key == "customattributes" {
+			p.addClaims(c.value)
+		} else {
+			p.addRoles(c.value)
+		}
 	case adminField, staffField:
 		if p.flag(c) {
 			p.addRole(f.String())
@@ -129,7 +154,8 @@ func (p *person) take(f field, c *cell) {
 			p.addApp(App{Key: base32Key(secret)})
 		}
 	case mfaEnabledField:
-		p.mfa = p.flag(c)
+		// A column that is always empty says nothing about anybody.
+		p.mfa, p.saysMFA = p.flag(c) || p.mfa, c.sample != ""
 	default:
 		p.takeState(f, c)
 	}
@@ -162,19 +188,40 @@ func (p *person) takeState(f field, c *cell) {
 
 // lacksEnabled does not guess: to some programs a missing flag means the default, to others false.
 func (p *person) lacksEnabled() {
-	for _, c := range p.in.columns.all {
-		if slices.Contains(c.fields, enabledField) {
-			p.fail("The column %s is empty, so it is unknown whether the account is enabled. Fill it in, or give --map enabled=.", c.name)
-		}
+	if name := p.in.enabledColumn; name != "" {
+		p.fail("The column %s is empty, so it is unknown whether the account is enabled. Fill it in, or give --map enabled=.", name)
 	}
 }
 
-func (p *person) takeStatus(c *cell) {
-	switch rows.Fold(textOf(c.value)) {
+// status is what a word says about an account.
+type status uint8
+
+const (
+	unknownStatus status = iota
+	activeStatus
+	disabledStatus
+	deletedStatus
+)
+
+func statusOf(word string) status {
+	switch rows.Fold(word) {
 	case "active", "enabled", "activated", "approved", "confirmed", "verified", "normal", "ok":
-	case "inactive", "disabled", "deactivated", "blocked", "banned", "suspended", "locked", "archived", "closed", "deprovisioned":
-		p.Disabled = true
+		return activeStatus
+	case "inactive", "disabled", "deactivated", "blocked", "banned", "suspended", "locked", "archived", "closed", "deprovisioned",
+		"lockedout", "ldapblocked", "blockedpendingapproval":
+		return disabledStatus
 	case "deleted", "removed":
+		return deletedStatus
+	}
+	return unknownStatus
+}
+
+func (p *person) takeStatus(c *cell) {
+	switch statusOf(textOf(c.value)) {
+	case activeStatus:
+	case disabledStatus:
+		p.Disabled = true
+	case deletedStatus:
 		p.Skip = "a deleted account"
 	default:
 		p.fail("The column %[1]s does not say whether the account is active or disabled. If it holds a boolean, "+
@@ -235,11 +282,14 @@ func (p *person) text(c *cell) string {
 func (p *person) exact(c *cell) string { return cmp.Or(c.value.Str, p.text(c)) }
 
 func (p *person) digits(c *cell) string {
-	text, whole := rows.Digits(p.text(c))
-	if !whole {
+	text := p.text(c)
+	if text == "" {
+		return ""
+	}
+	if _, whole := rows.Digits(text); !whole {
 		p.fail("The column %s holds a number that a spreadsheet has rounded, like 1.2E+11. Export again, and keep the column as text.", c.name)
 	}
-	return text
+	return p.in.number(c.value)
 }
 
 // flag reads a boolean, or the date on which it became true.

@@ -13,6 +13,15 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/rows"
 )
 
+// maxClientName is Keycloak's own limit. The name is repeated in each of the client's roles.
+const maxClientName = 255
+
+// Each continues a sentence that begins "The realm".
+var (
+	errClientName = errors.New("has a client with a longer name than Keycloak allows")
+	errGroupKey   = errors.New("has a group with the same key twice")
+)
+
 // realm is what a Keycloak realm says about who has which role.
 type realm struct {
 	name string
@@ -87,11 +96,16 @@ func (r realmReader) roles(key string) error {
 				return v.Problem
 			}
 			role := gjson.Parse(v.Raw)
-			return r.grant(grantor{name: prefix + role.Get("name").Str}, roleNames(role.Get("composites.realm"), role.Get("composites.client")))
+			return r.grant(grantor{name: prefix + role.Get("name").Str}, role.Get("composites.realm"), role.Get("composites.client"))
 		})
 	}
 	if key == "client" {
-		return r.Members(func(client string) error { return list(client + ":") })
+		return r.Members(func(client string) error {
+			if len(client) > maxClientName {
+				return errClientName
+			}
+			return list(client + ":")
+		})
 	}
 	return list("")
 }
@@ -111,6 +125,9 @@ func (r realmReader) group(parent string, depth int) error {
 			if v.Problem != nil {
 				return v.Problem
 			}
+			if _, twice := parts[key]; twice {
+				return errGroupKey
+			}
 			parts[key] = gjson.Parse(v.Raw)
 			path = cmp.Or(parts["path"].Str, parent+"/"+parts["name"].Str)
 			return nil
@@ -120,12 +137,13 @@ func (r realmReader) group(parent string, depth int) error {
 	if err != nil {
 		return err
 	}
-	return r.grant(grantor{path, true}, roleNames(parts["realmRoles"], parts["clientRoles"]))
+	return r.grant(grantor{path, true}, parts["realmRoles"], parts["clientRoles"])
 }
 
-func (r realmReader) grant(from grantor, roles []string) error {
-	if len(roles) == 0 && !from.isGroup {
-		return nil
+func (r realmReader) grant(from grantor, ofRealm, ofClients gjson.Result) error {
+	roles, err := roleNames(ofRealm, ofClients)
+	if err != nil || len(roles) == 0 && !from.isGroup {
+		return err
 	}
 	const overhead = 64
 	r.in.set.realm.grants[from] = roles
@@ -135,40 +153,85 @@ func (r realmReader) grant(from grantor, roles []string) error {
 	return r.in.set.facts.check(r.in)
 }
 
+// roleList has each name once. It stops at one more than maxRoles, which shows that it is too long.
+type roleList struct {
+	names []string
+	seen  map[string]bool
+}
+
+func (l *roleList) isFull() bool { return len(l.names) > maxRoles }
+
+func (l *roleList) add(name string) {
+	if l.seen[name] || l.isFull() {
+		return
+	}
+	if l.seen == nil {
+		l.seen = map[string]bool{}
+	}
+	l.names, l.seen[name] = append(l.names, name), true
+}
+
 // roleNames returns a list of the realm's roles, and each client's as "client:role".
-func roleNames(ofRealm, ofClients gjson.Result) (names []string) {
+func roleNames(ofRealm, ofClients gjson.Result) (names []string, err error) {
+	var list roleList
 	for _, role := range ofRealm.Array() {
-		names = append(names, strings.Clone(role.Str))
+		list.add(strings.Clone(role.Str))
 	}
 	ofClients.ForEach(func(client, roles gjson.Result) bool {
+		if len(client.Str) > maxClientName {
+			err = errClientName
+			return false
+		}
 		for _, role := range roles.Array() {
-			names = append(names, client.Str+":"+role.Str)
+			list.add(client.Str + ":" + role.Str)
 		}
 		return true
 	})
-	return names
+	return list.names, err
 }
 
-func (p *person) addKeycloakRoles() {
-	grants := p.in.set.realm.grants
-	queue := roleNames(p.row.get("realmroles"), p.row.get("clientroles"))
+// enqueue reports false if the row is rejected for having too many roles.
+func (p *person) enqueue(queue *roleList, names []string) bool {
+	for _, name := range names {
+		if queue.add(name); !p.spend(name) || !p.hasRoom(len(queue.names)-1, maxRoles, "roles") {
+			return false
+		}
+	}
+	return true
+}
+
+// enqueueGroups adds the roles of the user's groups and of those above them, each group's once.
+func (p *person) enqueueGroups(queue *roleList) bool {
+	grants, seen := p.in.set.realm.grants, map[string]bool{}
 	for _, group := range p.row.get("groups").Array() {
 		path := "/" + strings.TrimPrefix(group.Str, "/")
 		if _, known := grants[grantor{path, true}]; !known {
 			p.note("The roles of a group were left behind, since the realm's file with that group was not given.")
 		}
-		for ; path != ""; path = path[:strings.LastIndexByte(path, '/')] {
-			queue = append(queue, grants[grantor{path, true}]...)
+		for ; path != "" && !seen[path]; path = path[:strings.LastIndexByte(path, '/')] {
+			if seen[path] = true; !p.spend(path) || !p.enqueue(queue, grants[grantor{path, true}]) {
+				return false
+			}
 		}
 	}
-	given, seen := len(queue), map[string]bool{}
-	for i := 0; i < len(queue); i++ {
-		name := queue[i]
-		if seen[name] {
-			continue
+	return true
+}
+
+func (p *person) addKeycloakRoles() {
+	own, err := roleNames(p.row.get("realmroles"), p.row.get("clientroles"))
+	if err != nil {
+		p.fail("The user %s.", err)
+	}
+	var queue roleList
+	if !p.enqueue(&queue, own) || !p.enqueueGroups(&queue) {
+		return
+	}
+	given := len(queue.names)
+	for i := 0; i < len(queue.names); i++ {
+		name := queue.names[i]
+		if !p.enqueue(&queue, p.in.set.realm.grants[grantor{name: name}]) {
+			return
 		}
-		seen[name] = true
-		queue = append(queue, grants[grantor{name: name}]...)
 		// One role for managing Keycloak includes some twenty, which mean nothing elsewhere.
 		client, _, ofClient := strings.Cut(name, ":")
 		manages := ofClient && (client == "realm-management" || strings.HasSuffix(client, "-realm"))

@@ -49,10 +49,14 @@ type column struct {
 	clash   bool
 	lastRow int
 	lastBy  *column
+	// hasStatus says that a column named state holds the states of accounts, not of a country.
+	hasStatus bool
 
 	fields []field
 	// extra is what the format makes of the column by itself.
 	extra string
+	// listsFactors says that a user with anything in the column has a second factor.
+	listsFactors bool
 }
 
 type columns struct {
@@ -112,6 +116,10 @@ func (c *cell) observe(number, line int) rows.Order {
 		if sample := textOf(c.value); !rows.Placeholder(sample) {
 			c.sample = strings.Clone(sample[:min(len(sample), 64)])
 		}
+	}
+	// OK is Oklahoma too.
+	if c.key == "state" && !c.hasStatus && len(textOf(c.value)) > len("OK") {
+		c.hasStatus = statusOf(textOf(c.value)) != unknownStatus
 	}
 	proved, ambiguous := rows.OrderOf(strings.TrimSpace(c.value.Str))
 	if ambiguous && c.ambiguousLine == 0 {

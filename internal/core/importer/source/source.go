@@ -61,6 +61,12 @@ type Set struct {
 	inputs []*input
 	facts  facts
 	realm  realm
+	// naturalKey is the key of the field by which Django's other models name a user.
+	naturalKey string
+	// lostProfile says that a row of Auth0's profiles was rejected, or has no id.
+	lostProfile bool
+	// steps is what this pass may still spend on joining users with their facts and roles.
+	steps int64
 
 	done    int64
 	reading *input
@@ -90,12 +96,20 @@ func Open(ctx context.Context, files []File, o Options) (*Set, error) {
 		if err := in.bind(); err != nil {
 			return nil, err
 		}
+		factors := s.facts.factors
 		if err := in.load(ctx); err != nil {
 			return nil, err
 		}
+		in.hasFactors = in.hasFactors || s.facts.factors > factors
 	}
 	s.facts.sort()
 	if err := s.checkTogether(); err != nil {
+		return nil, err
+	}
+	if err := s.chooseNaturalKey(ctx); err != nil {
+		return nil, err
+	}
+	if err := s.checkFactorsOwned(ctx); err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -155,8 +169,9 @@ func (s *Set) Files() []Description {
 	for _, in := range s.inputs {
 		d := in.describe()
 		if in.format.hidesFactors != nil && in.format.hidesFactors(in) {
-			d.Caveat = "This file does not say who has a second factor. Anyone who has one arrives without it."
+			d.Caveat = "This file does not say who has a second factor. Anyone who has one arrives without it. "
 		}
+		d.Caveat = strings.TrimSpace(d.Caveat + in.format.caveat)
 		all = append(all, d)
 	}
 	return all
@@ -164,7 +179,7 @@ func (s *Set) Files() []Description {
 
 // Each calls visit with a new Record for each row, until visit fails. It may be called again.
 func (s *Set) Each(ctx context.Context, visit func(r *Record) error) error {
-	s.done = 0
+	s.done, s.steps = 0, s.allowedSteps()
 	defer func() { s.reading = nil }()
 	// Only after the profiles is it known which of Auth0's hashes belong to none.
 	for _, hashes := range []bool{false, true} {

@@ -206,7 +206,7 @@ func TestSideTablesThatCannotBeJoinedAreRefused(t *testing.T) {
 
 func TestDescriptionNamesWhatIsReadAndWhatIsNot(t *testing.T) {
 	set := open(t, mapping("name=profile.nick"), `{"user_email": "a@example.com", "profile": {"nick": "A"}}`+"\n"+`{"user_email": "b@example.com", "late": 1}`)
-	const want = "[{file1 JSON table UTF-8 [email ← user_email name ← profile.nick] [late]}]"
+	const want = "[{file1 JSON table UTF-8 [email ← user_email name ← profile.nick] [late] }]"
 	if got := fmt.Sprint(set.Files()); got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}

@@ -54,8 +54,8 @@ func supabaseIdentities() format {
 		extras: map[string]string{"userid": "user", "provider": "provider", "providerid": "subject", "identitydata": "subject and address", "email": "address"},
 		load: func(in *input, r *row) {
 			if about := nested(r.get("identitydata")); !isLocal(r.text("provider")) {
-				in.set.facts.add(r.owner(), linkFact, r.text("provider"),
-					cmp.Or(r.text("providerid"), memberText(about, "sub")), cmp.Or(r.text("email"), memberText(about, "email")))
+				in.set.facts.add(in.owner(r), linkFact, r.text("provider"),
+					cmp.Or(in.number(r.get("providerid")), memberText(about, "sub")), cmp.Or(r.text("email"), memberText(about, "email")))
 			}
 		},
 	}
@@ -71,13 +71,13 @@ func supabaseFactors() format {
 			switch kind := strings.ToLower(r.text("factortype")); {
 			case strings.EqualFold(r.text("status"), "unverified"):
 			case kind == "totp":
-				in.set.facts.addApp(r.owner(), App{Key: base32Key(r.text("secret")), Name: r.text("friendlyname")})
+				in.set.facts.addApp(in.owner(r), App{Key: base32Key(r.text("secret")), Name: r.text("friendlyname")})
 			case kind == "phone" && r.text("phone") != "":
-				in.set.facts.add(r.owner(), smsFact, withPlus(r.text("phone")))
+				in.set.facts.add(in.owner(r), smsFact, withPlus(r.text("phone")))
 			case kind == "webauthn":
-				in.set.facts.add(r.owner(), lostFact, securityKey)
+				in.set.facts.add(in.owner(r), lostFact, securityKey)
 			default:
-				in.set.facts.add(r.owner(), lostFact, unknownFactor)
+				in.set.facts.add(in.owner(r), lostFact, unknownFactor)
 			}
 		},
 	}
