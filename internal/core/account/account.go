@@ -5,7 +5,6 @@ package account
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
@@ -14,7 +13,6 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/notice"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
-	"github.com/doorward-auth/doorward/internal/core/revocation"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
@@ -43,16 +41,6 @@ type Service struct {
 	adminHashes                                                          limit.Gate
 }
 
-// maxSeen bounds the copies of users that Me falls back on, to about 8 MiB.
-const maxSeen = 10_000
-
-// sighting is a session's user. A change of roles raises the version, for at least revocation.Margin.
-type sighting struct {
-	user    *user.User
-	version int64
-	at      time.Time
-}
-
 // New returns a Service.
 func New(d *db.DB, hasher *password.Hasher, logins *login.Service, factors *factor.Service, sessions *session.Service,
 	log *audit.Log, post *notice.Post, queue *jobs.Queue, limits *limit.Set, now func() time.Time) *Service {
@@ -62,24 +50,6 @@ func New(d *db.DB, hasher *password.Hasher, logins *login.Service, factors *fact
 		registrations: limits.Counter("account.registrations"), mailsPerAddress: limits.Counter("account.mailsPerAddress"), mailsPerSource: limits.Counter("account.mailsPerSource"),
 		changes: limits.Counter("account.changes"), invitations: limits.Counter("account.invitations"),
 	}
-}
-
-// Me returns the user whom a credential speaks for. While the database is away, that is the
-// last copy, if there is one: applications ask this to check a token.
-func (s *Service) Me(ctx context.Context, t *tenant.Tenant, id session.Identity) (*user.User, error) {
-	version := s.sessions.MinVersion(t, id.SessionID)
-	u, err := user.ByID(ctx, s.db, t, id.UserID)
-	if err == nil && !u.Disabled && !s.db.IsSQLite() {
-		s.lastSeen.Put(id.SessionID, sighting{u, version, s.now()})
-	} else if errors.Is(err, db.ErrUnavailable) {
-		if last, found := s.lastSeen.Get(id.SessionID); found && last.version == version && s.now().Sub(last.at) < revocation.Margin {
-			return last.user, nil
-		}
-	}
-	if errors.Is(err, user.ErrNotFound) || err == nil && u.Disabled {
-		return nil, &session.TokenError{UserID: id.UserID, Err: refusal.InvalidToken}
-	}
-	return u, err
 }
 
 // holding runs a change to the principal's own account, with their user locked.

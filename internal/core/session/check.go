@@ -162,11 +162,17 @@ func (s *Service) loadIf(ctx context.Context, r db.Reader, t *tenant.Tenant, id 
 	if err != nil {
 		return nil, nil, err
 	}
-	u, err := user.ByID(ctx, r, t, id.UserID)
-	if errors.Is(err, user.ErrNotFound) || err == nil && (u.CanSignIn(t) != nil || !good(sess)) {
-		return nil, nil, refusal.InvalidToken
-	}
+	u, err := userIf(ctx, r, t, sess, good(sess))
 	return sess, u, err
+}
+
+// userIf returns the user of a session that is good, if they can still sign in.
+func userIf(ctx context.Context, r db.Reader, t *tenant.Tenant, sess *session, good bool) (*user.User, error) {
+	u, err := user.ByID(ctx, r, t, sess.userID)
+	if errors.Is(err, user.ErrNotFound) || err == nil && (u.CanSignIn(t) != nil || !good) {
+		return nil, refusal.InvalidToken
+	}
+	return u, err
 }
 
 // MinVersion returns a number that rises whenever a session's access tokens are stopped.

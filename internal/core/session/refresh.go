@@ -66,15 +66,16 @@ func (s *Service) countRefresh(c caller.Caller, outcome error) error {
 func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshClaims, r RefreshRequest) (tokens Tokens, err error) {
 	t, by, replayed := c.Tenant, proofOf(c.Tenant, r), false
 	var u *user.User
+	var sign func() (Tokens, error)
 	err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
 		// With the session locked, a logout or a change of roles comes wholly
 		// before this refresh, or after it and knows of the token that it issued.
-		if err := tx.LockRow(ctx, "sessions", t.ID, token.SessionID); err != nil {
-			return err
-		}
+		sess, err := lockSession(ctx, tx, t, token.identity())
 		now := s.now()
-		var sess *session
-		if sess, u, err = s.load(ctx, tx, t, token.identity(), now); err != nil {
+		if err == nil {
+			u, err = userIf(ctx, tx, t, sess, s.alive(t, sess, now))
+		}
+		if err != nil {
 			return err
 		}
 		// Every application in the browser shares the cookie, and did not ask for the scope.
@@ -100,9 +101,7 @@ func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshCl
 				return err
 			}
 		}
-		if tokens, err = issue(c, u, sess, f, now); err != nil {
-			return err
-		}
+		sign = issue(c, u, sess, f, now)
 		err = tx.Exec(ctx, `UPDATE sessions SET last_active = $3, access_until = $4, expires_at = $5 WHERE tenant_id = $1 AND id = $2`,
 			t.ID, sess.id, latest(sess.lastActive, now), sess.accessUntil, sess.expiresAt)
 		if err != nil {
@@ -110,14 +109,15 @@ func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshCl
 		}
 		return s.audit.Record(ctx, tx, c, event)
 	})
-	if err == nil && replayed {
-		err = refusal.TokenReused
+	switch {
+	case err != nil:
+		return Tokens{}, err
+	case replayed:
+		return Tokens{}, refusal.TokenReused
 	}
-	if err == nil {
-		// The tokens are spent by now, and the next use makes up for a failure.
-		_ = u.NoteUse(ctx, s.db, t, s.now())
-	}
-	return tokens, err
+	// The tokens are spent by now, and the next use makes up for a failure.
+	_ = u.NoteUse(ctx, s.db, t, s.now())
+	return sign()
 }
 
 func (s *Service) mayRefresh(c caller.Caller, sess *session, f *family, now time.Time) error {

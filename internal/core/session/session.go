@@ -111,7 +111,7 @@ func (s *Service) Begin(ctx context.Context, tx *db.Tx, c caller.Caller, u *user
 
 	f := newFamily(t, sess, Terms{}, now)
 	var err error
-	if grant.Tokens, err = issue(c, u, sess, f, now); err != nil {
+	if grant.Tokens, err = issue(c, u, sess, f, now)(); err != nil {
 		return Grant{}, err
 	}
 	if err := sess.insert(ctx, tx, t); err != nil {
@@ -161,6 +161,10 @@ func scanSession(row db.Row) (*session, error) {
 
 func findSession(ctx context.Context, r db.Reader, t *tenant.Tenant, id Identity) (*session, error) {
 	return scanSession(r.Get(ctx, selectSessions+` WHERE tenant_id = $1 AND id = $2 AND user_id = $3`, t.ID, id.SessionID, id.UserID))
+}
+
+func lockSession(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id Identity) (*session, error) {
+	return scanSession(tx.Get(ctx, selectSessions+` WHERE tenant_id = $1 AND id = $2 AND user_id = $3`+tx.ForUpdate(), t.ID, id.SessionID, id.UserID))
 }
 
 func findByCookie(ctx context.Context, r db.Reader, t *tenant.Tenant, cookie string) (*session, error) {

@@ -58,9 +58,9 @@ func (c refreshClaims) identity() Identity {
 	return Identity{UserID: c.Subject, SessionID: c.SessionID}
 }
 
-// issue makes a new access token and the family's current refresh token, and
-// extends sess, in memory, to cover both.
-func issue(c caller.Caller, u *user.User, sess *session, f *family, now time.Time) (Tokens, error) {
+// issue extends sess, in memory, to cover a new access token and the family's current refresh
+// token. It returns what signs them, which can wait until the transaction is over.
+func issue(c caller.Caller, u *user.User, sess *session, f *family, now time.Time) (sign func() (Tokens, error)) {
 	t := c.Tenant
 	lifetime := t.Policy.Session.AccessLifetime
 	if c.Door == caller.FormAPI {
@@ -72,23 +72,25 @@ func issue(c caller.Caller, u *user.User, sess *session, f *family, now time.Tim
 		sess.expiresAt = latest(sess.accessUntil, f.expiresAt)
 	}
 
-	key := t.Keys.Signer(now)
-	if t.Shared != nil {
-		key = *t.Shared
+	return func() (Tokens, error) {
+		key := t.Keys.Signer(now)
+		if t.Shared != nil {
+			key = *t.Shared
+		}
+		access, err := jwt.Sign(key, jwt.Access, accessClaims{
+			Issuer: t.Issuer(), Audience: t.Issuer(), Tenant: t.Slug,
+			Subject: u.ID, UserID: u.ID, Username: u.Username, Email: u.Email, Roles: u.Roles,
+			SessionID: sess.id, Version: sess.version, Methods: sess.methods, Scope: sess.scope,
+			ID: uuid.NewString(), IssuedAt: issued.Unix(), Expires: expires.Unix(),
+		})
+		if err != nil {
+			return Tokens{}, err
+		}
+		claims := f.claims(t, u.ID, sess)
+		claims.Username = u.Username
+		refresh, err := jwt.Sign(refreshKey(t), refreshType, claims)
+		return Tokens{Access: access, Refresh: refresh, AccessLifetime: expires.Sub(issued), RefreshLifetime: f.expiresAt.Sub(now)}, err
 	}
-	access, err := jwt.Sign(key, jwt.Access, accessClaims{
-		Issuer: t.Issuer(), Audience: t.Issuer(), Tenant: t.Slug,
-		Subject: u.ID, UserID: u.ID, Username: u.Username, Email: u.Email, Roles: u.Roles,
-		SessionID: sess.id, Version: sess.version, Methods: sess.methods, Scope: sess.scope,
-		ID: uuid.NewString(), IssuedAt: issued.Unix(), Expires: expires.Unix(),
-	})
-	if err != nil {
-		return Tokens{}, err
-	}
-	claims := f.claims(t, u.ID, sess)
-	claims.Username = u.Username
-	refresh, err := jwt.Sign(refreshKey(t), refreshType, claims)
-	return Tokens{Access: access, Refresh: refresh, AccessLifetime: expires.Sub(issued), RefreshLifetime: f.expiresAt.Sub(now)}, err
 }
 
 // cover returns the times of a new access token, and extends s, in memory, to its end.

@@ -1,32 +1,49 @@
 package db
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
 	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
 )
 
 // Outcome takes the error, if any, of a statement in the transaction, and returns it. Libraries
 // that bring their own SQL must pass theirs through it.
 //
-// On a full or failing disk SQLite rolls back by itself, and would then commit each later
-// statement on its own: an audit event without its change, or the reverse. So any failed
-// statement ends the transaction here, as it does in PostgreSQL.
+// Any failed statement dooms the transaction, as it does in PostgreSQL. On a full or failing disk
+// SQLite rolls back by itself, and would then commit each later statement on its own: an audit
+// event without its change, or the reverse. So the whole group ends here, unless all that has
+// failed is a constraint.
 func (t *Tx) Outcome(err error) error {
-	if _, failed := errors.AsType[*sqlite.Error](err); failed {
-		_ = t.tx.Rollback()
+	if e, failed := errors.AsType[*sqlite.Error](err); failed {
+		if t.failed = cmp.Or(t.failed, err); e.Code()&0xff != sqlite3.SQLITE_CONSTRAINT {
+			_ = t.tx.Rollback()
+		}
 	}
 	return err
 }
 
+// forStatement has SQLite's statements run to their end, and the time limit hold between them. An
+// interruption would undo the whole group, and watching for one costs a goroutine each time.
+func (t *Tx) forStatement(ctx context.Context) (context.Context, error) {
+	if !t.sqlite {
+		return ctx, nil
+	}
+	return context.Background(), fault(cmp.Or(t.failed, ctx.Err()))
+}
+
 // Get returns the query's only row. The query runs when the row is scanned.
 func (t *Tx) Get(ctx context.Context, query string, args ...any) Row {
-	row := t.queries.Get(ctx, query, args...)
-	return func(dest ...any) error { return t.Outcome(row(dest...)) }
+	return only(ctx, t, query, args)
 }
 
 // Each calls scan for every row. scan must not query or wait.
 func (t *Tx) Each(ctx context.Context, scan func(Row) error, query string, args ...any) error {
-	return t.Outcome(t.queries.Each(ctx, scan, query, args...))
+	ctx, err := t.forStatement(ctx)
+	if err != nil {
+		return err
+	}
+	return t.Outcome(t.each(ctx, scan, query, args))
 }

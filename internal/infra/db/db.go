@@ -36,7 +36,12 @@ type DB struct {
 	// release lets others Claim the file again.
 	release func() error
 
-	writes atomic.Int64
+	// turn is held by the Write that is using SQLite's writer, and guards group.
+	turn  chan struct{}
+	group *group
+
+	writes  atomic.Int64
+	changes *changes
 }
 
 // Calls returns how many queries outside a transaction, and how many transactions,

@@ -32,7 +32,7 @@ func (d *DB) BeginLoad(ctx context.Context, tables ...string) (*Load, error) {
 	if err != nil {
 		return nil, errors.Join(fault(err), d.relock(share))
 	}
-	l := &Load{d: d, tx: &Tx{queries: queries{conn: raw}, tx: raw, sqlite: true}}
+	l := &Load{d: d, tx: d.newTx(raw)}
 	if err := l.dropIndexes(ctx, tables); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}
@@ -83,7 +83,14 @@ func (l *Load) Commit(ctx context.Context) error {
 			return err
 		}
 	}
-	return l.tx.commit()
+	if err := l.tx.finish(); err != nil {
+		return err
+	}
+	if err := l.tx.tx.Commit(); err != nil {
+		return fault(err)
+	}
+	l.tx.announce()
+	return nil
 }
 
 // Close undoes a Load that was not committed, and lets other processes in again.

@@ -47,7 +47,8 @@ func openPools(file string) (*DB, error) {
 	writers.SetMaxOpenConns(1)
 	readers.SetMaxOpenConns(sqliteReaders)
 	readers.SetMaxIdleConns(sqliteReaders)
-	return &DB{queries: queries{conn: readers, reads: new(atomic.Int64)}, readers: readers, writers: writers, file: file}, nil
+	return &DB{queries: queries{conn: readers, reads: new(atomic.Int64)}, readers: readers, writers: writers, file: file,
+		turn: make(chan struct{}, 1), changes: newChanges()}, nil
 }
 
 // openFile opens an SQLite file whose locks are waited for up to patience.
@@ -67,5 +68,5 @@ func openFile(file string, patience time.Duration, options string) (*sql.DB, err
 		Path:     "/" + strings.TrimPrefix(filepath.ToSlash(file), "/"),
 		RawQuery: fmt.Sprintf("_pragma=busy_timeout(%d)&%s", patience.Milliseconds(), options),
 	}
-	return sql.Open("sqlite", name.String())
+	return openPreparing(name.String())
 }

@@ -37,7 +37,7 @@ func OpenPostgres(ctx context.Context, databaseURL string) (*DB, error) {
 	pool.SetMaxIdleConns(postgresConns)
 	pool.SetConnMaxIdleTime(5 * time.Minute)
 	w := newWatch(pool, hosts)
-	d := &DB{queries: queries{pool, new(atomic.Int64), w}, readers: pool, writers: pool}
+	d := &DB{queries: queries{pool, new(atomic.Int64), w}, readers: pool, writers: pool, changes: newChanges()}
 	var encoding string
 	err = d.Get(ctx, `SHOW server_encoding`).Scan(&encoding)
 	if err == nil && encoding != "UTF8" {

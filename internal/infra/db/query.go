@@ -26,9 +26,13 @@ func (r Row) Scan(dest ...any) error { return r(dest...) }
 
 // Get returns the query's only row. The query runs when the row is scanned.
 func (q queries) Get(ctx context.Context, query string, args ...any) Row {
+	return only(ctx, q, query, args)
+}
+
+func only(ctx context.Context, r Reader, query string, args []any) Row {
 	return func(dest ...any) error {
 		found := false
-		err := q.Each(ctx, func(row Row) error {
+		err := r.Each(ctx, func(row Row) error {
 			found = true
 			return row.Scan(dest...)
 		}, query, args...)
@@ -47,6 +51,10 @@ func (q queries) Each(ctx context.Context, scan func(Row) error, query string, a
 		return err
 	}
 	defer done()
+	return q.each(ctx, scan, query, args)
+}
+
+func (q queries) each(ctx context.Context, scan func(Row) error, query string, args []any) error {
 	if q.reads != nil {
 		q.reads.Add(1)
 	}

@@ -1,6 +1,7 @@
 package db
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -18,6 +19,9 @@ type Tx struct {
 	sqlite       bool
 	beforeCommit []func() error
 	afterCommit  []func()
+	changes      *changes
+	// failed is the first error of a statement of SQLite's.
+	failed error
 }
 
 // Write runs fn in a transaction, and returns once that is durable. Once begun
@@ -37,24 +41,50 @@ func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) err
 		d.watch.notice(err)
 	}()
 	d.writes.Add(1)
-	raw, err := d.writers.BeginTx(ctx, nil)
-	if err != nil {
+	var tx *Tx
+	var outcome error
+	kept, write := false, d.writeAlone
+	if d.IsSQLite() {
+		write = d.writeInGroup
+	}
+	err = write(ctx, func(raw *sql.Tx) bool {
+		tx = d.newTx(raw)
+		outcome = fn(ctx, tx)
+		if _, keep := errors.AsType[committed](outcome); outcome != nil && !keep {
+			return false
+		}
+		err := tx.finish()
+		outcome, kept = cmp.Or(err, outcome), err == nil
+		return kept
+	})
+	switch {
+	case err != nil && !errors.Is(outcome, ErrUnavailable):
 		return fault(err)
-	}
-	defer raw.Rollback()
-
-	tx := &Tx{queries: queries{conn: raw}, tx: raw, sqlite: d.IsSQLite()}
-	outcome := fn(ctx, tx)
-	if _, keep := errors.AsType[committed](outcome); outcome != nil && !keep {
-		return outcome
-	}
-	if err := tx.commit(); err != nil {
-		return err
+	case err == nil && kept:
+		tx.announce()
 	}
 	return outcome
 }
 
-func (t *Tx) commit() error {
+// writeAlone is writeInGroup for PostgreSQL, which shares its waits for the disk by itself.
+func (d *DB) writeAlone(ctx context.Context, work func(*sql.Tx) (keep bool)) error {
+	raw, err := d.writers.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer raw.Rollback()
+	if !work(raw) {
+		return nil
+	}
+	return raw.Commit()
+}
+
+func (d *DB) newTx(raw *sql.Tx) *Tx {
+	return &Tx{queries: queries{conn: raw}, tx: raw, sqlite: d.IsSQLite(), changes: d.changes}
+}
+
+// finish takes the last steps, and returns why the transaction cannot be committed.
+func (t *Tx) finish() error {
 	for len(t.beforeCommit) > 0 { // a hook may add another
 		hook := t.beforeCommit[0]
 		t.beforeCommit = t.beforeCommit[1:]
@@ -62,13 +92,13 @@ func (t *Tx) commit() error {
 			return err
 		}
 	}
-	if err := t.tx.Commit(); err != nil {
-		return fault(err)
-	}
+	return fault(t.failed)
+}
+
+func (t *Tx) announce() {
 	for _, hook := range t.afterCommit {
 		hook()
 	}
-	return nil
 }
 
 // Commit marks an error that Write is to return after committing: a refusal whose
@@ -87,6 +117,10 @@ func (t *Tx) Exec(ctx context.Context, query string, args ...any) error {
 
 // Change runs a statement and returns how many rows it changed.
 func (t *Tx) Change(ctx context.Context, query string, args ...any) (int64, error) {
+	ctx, err := t.forStatement(ctx)
+	if err != nil {
+		return 0, err
+	}
 	result, err := t.tx.ExecContext(ctx, query, stored(args)...)
 	if err != nil {
 		return 0, fault(t.Outcome(err))
@@ -118,6 +152,14 @@ func (t *Tx) ShareRow(ctx context.Context, table, tenantID, id string) error {
 		return nil
 	}
 	return t.Exec(ctx, `SELECT 1 FROM `+table+` WHERE tenant_id = $1 AND id = $2 FOR SHARE`, tenantID, id)
+}
+
+// ForUpdate returns the clause that has a SELECT lock its rows.
+func (t *Tx) ForUpdate() string {
+	if t.sqlite {
+		return ""
+	}
+	return " FOR UPDATE"
 }
 
 // SkipLocked returns the clause that has a SELECT lock its rows, and pass over
