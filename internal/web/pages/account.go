@@ -112,6 +112,18 @@ func (p *pages) settle(v *visit, who session.Principal, form string, done notice
 	return p.showAccount(v, who)
 }
 
+// settleSubpage answers the form of a page below the account page, which show shows.
+func settleSubpage(v *visit, who session.Principal, done notice, err error, show func(*visit, session.Principal) error) error {
+	switch {
+	case err == nil:
+		return v.goTo("/account", done)
+	case endsSession(err):
+		return err
+	}
+	v.refuse(mainForm, err)
+	return show(v, who)
+}
+
 func (p *pages) changeProfile(v *visit, who session.Principal) error {
 	change := account.Profile{Name: new(v.fields.Get("name")), Username: new(v.fields.Get("username"))}
 	_, _, err := p.accounts.UpdateProfile(v.Context(), v.Caller, who, change, "")

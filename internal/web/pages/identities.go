@@ -94,12 +94,6 @@ func (p *pages) showUnlink(v *visit, who session.Principal) error {
 }
 
 func (p *pages) unlink(v *visit, who session.Principal) error {
-	switch err := p.accounts.Unlink(v.Context(), v.Caller, who, v.fields.Get("id"), v.fields.Get("currentPassword")); {
-	case endsSession(err):
-		return err
-	case err != nil:
-		v.refuse(mainForm, err)
-		return p.showUnlink(v, who)
-	}
-	return v.goTo("/account", identityUnlinked)
+	err := p.accounts.Unlink(v.Context(), v.Caller, who, v.fields.Get("id"), v.fields.Get("currentPassword"))
+	return settleSubpage(v, who, identityUnlinked, err, p.showUnlink)
 }

@@ -54,9 +54,9 @@ func Mount(front *wire.Front, tenants *tenant.Directory, accounts *account.Servi
 	renderer.assets.Mount(p.door)
 	look.MountBrand(p.door, tenants)
 
-	p.get("/{$}", p.onceClaimed(p.home))
+	p.get("/{$}", p.onceClaimed(p.unlessSignedIn(home)))
 	p.page("/setup", p.showSetup, p.setUp)
-	p.page("/register", p.onceClaimed(p.showRegister), p.onceClaimed(p.register))
+	p.page("/register", p.onceClaimed(p.unlessSignedIn((*visit).showRegisterForm)), p.onceClaimed(p.register))
 	p.page("/login", p.onceClaimed(p.showLogin), p.signIn)
 	p.action("/logout", p.signOut)
 	p.page("/login/passkey", backTo("/login"), p.signInWithPasskey)
@@ -158,15 +158,20 @@ func readQueryAndForm(c *wire.Call) (url.Values, error) {
 	return query, err
 }
 
-func (p *pages) home(v *visit) error {
-	_, signedIn, err := p.principal(v)
-	switch {
-	case err != nil:
-		return err
-	case signedIn:
-		return v.goOn()
+func home(v *visit) error { return v.goTo("/login", noNotice) }
+
+// unlessSignedIn sends a browser that has a session straight on.
+func (p *pages) unlessSignedIn(h handler) handler {
+	return func(v *visit) error {
+		_, signedIn, err := p.principal(v)
+		switch {
+		case err != nil:
+			return err
+		case signedIn:
+			return v.goOn()
+		}
+		return h(v)
 	}
-	return v.goTo("/login", noNotice)
 }
 
 // principal returns whom the session cookie speaks for, if anyone.

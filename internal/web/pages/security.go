@@ -107,25 +107,13 @@ func (p *pages) showFactor(v *visit, who session.Principal, name string, inputs 
 	return v.show(name, factorPage{Form: v.form(mainForm, inputs(f)...), Owner: viewOwner(who.User), Factor: f, Last: len(panel.Factors) == 1 && !panel.Required})
 }
 
-// settleFactor answers the form of a page that show shows.
-func settleFactor(v *visit, who session.Principal, done notice, err error, show func(*visit, session.Principal) error) error {
-	switch {
-	case err == nil:
-		return v.goTo("/account", done)
-	case endsSession(err):
-		return err
-	}
-	v.refuse(mainForm, err)
-	return show(v, who)
-}
-
 func (p *pages) showRename(v *visit, who session.Principal) error {
 	return p.showFactor(v, who, "factor_rename", func(f ownFactor) []input { return []input{factorNameInput.holding(f.Name)} })
 }
 
 func (p *pages) renameFactor(v *visit, who session.Principal) error {
 	_, err := p.accounts.RenameFactor(v.Context(), v.Caller, who, v.fields.Get("id"), v.fields.Get("name"))
-	return settleFactor(v, who, factorRenamed, err, p.showRename)
+	return settleSubpage(v, who, factorRenamed, err, p.showRename)
 }
 
 func (p *pages) showRemove(v *visit, who session.Principal) error {
@@ -136,7 +124,7 @@ func (p *pages) showRemove(v *visit, who session.Principal) error {
 }
 
 func (p *pages) removeFactor(v *visit, who session.Principal) error {
-	return settleFactor(v, who, factorRemoved, p.accounts.RemoveFactor(v.Context(), v.Caller, who, v.fields.Get("id")), p.showRemove)
+	return settleSubpage(v, who, factorRemoved, p.accounts.RemoveFactor(v.Context(), v.Caller, who, v.fields.Get("id")), p.showRemove)
 }
 
 func (p *pages) showRenew(v *visit, who session.Principal) error {
@@ -152,7 +140,7 @@ func (p *pages) showRenew(v *visit, who session.Principal) error {
 func (p *pages) renewCodes(v *visit, who session.Principal) error {
 	codes, err := p.accounts.RenewRecoveryCodes(v.Context(), v.Caller, who)
 	if err != nil {
-		return settleFactor(v, who, noNotice, err, p.showRenew)
+		return settleSubpage(v, who, noNotice, err, p.showRenew)
 	}
 	return v.showCodes(who.User.Email, codes, v.securityPanel())
 }

@@ -71,17 +71,6 @@ func (p *pages) setUp(v *visit) error {
 	return p.signIn(v)
 }
 
-func (p *pages) showRegister(v *visit) error {
-	_, signedIn, err := p.principal(v)
-	switch {
-	case err != nil:
-		return err
-	case signedIn:
-		return v.goOn()
-	}
-	return v.showRegisterForm()
-}
-
 func (v *visit) showRegisterForm() error {
 	if !v.Tenant().Policy.RegistrationOpen {
 		return v.show("closed", nil)
