@@ -32,7 +32,6 @@ const (
 	SAMLMessage Purpose = "saml_message"
 
 	ClientAssertion Purpose = "client_assertion"
-	DPoPProof       Purpose = "dpop_proof"
 
 	MailedCode Purpose = "mailed_code"
 	TextedCode Purpose = "texted_code"
