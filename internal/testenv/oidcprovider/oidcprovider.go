@@ -9,19 +9,12 @@ package oidcprovider
 
 import (
 	"bufio"
-	"context"
 	"io"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"runtime"
 	"strings"
 	"testing"
 
-	"github.com/doorward-auth/doorward/internal/testenv"
+	"github.com/doorward-auth/doorward/internal/testenv/npm"
 )
-
-const install = "npm ci --ignore-scripts --prefix internal/testenv/oidcprovider"
 
 // Provider is a running provider, and its one client.
 type Provider struct {
@@ -33,24 +26,7 @@ type Provider struct {
 func Start(t testing.TB, redirectURIs ...string) *Provider {
 	t.Helper()
 	p := &Provider{ClientID: "doorward", ClientSecret: "a secret:+/% for tests"}
-	node := testenv.Program(t, "nodejs", "node")
-	// It ends with its input, and not with the test's context, so that it can be waited for.
-	command := exec.CommandContext(context.WithoutCancel(t.Context()), node, append([]string{"start.js", p.ClientID, p.ClientSecret}, redirectURIs...)...)
-	command.Dir = installed(t)
-	var complaints strings.Builder
-	command.Stderr = &complaints
-	lifeline, err := command.StdinPipe()
-	testenv.Must(t, err)
-	output, err := command.StdoutPipe()
-	testenv.Must(t, err)
-	testenv.Must(t, command.Start())
-	t.Cleanup(func() {
-		lifeline.Close()
-		if err := command.Wait(); err != nil || t.Failed() {
-			t.Logf("oidc-provider ended (%v), and said:\n%s", err, &complaints)
-		}
-	})
-
+	_, output := npm.Start(t, "oidcprovider", "oidc-provider", append([]string{"start.js", p.ClientID, p.ClientSecret}, redirectURIs...)...)
 	for lines := bufio.NewScanner(output); lines.Scan(); {
 		if issuer, ok := strings.CutPrefix(lines.Text(), "issuer "); ok {
 			go func() { _, _ = io.Copy(io.Discard, output) }()
@@ -60,18 +36,4 @@ func Start(t testing.TB, redirectURIs ...string) *Provider {
 	}
 	t.Fatal("oidc-provider did not start")
 	return nil
-}
-
-// installed returns this package's directory, beside which npm has put the provider.
-func installed(t testing.TB) string {
-	t.Helper()
-	_, source, _, _ := runtime.Caller(0)
-	dir := filepath.Dir(source)
-	if _, err := os.Stat(filepath.Join(dir, "node_modules", "oidc-provider")); err != nil {
-		if os.Getenv("DOORWARD_TEST_REQUIRE") == "1" {
-			t.Fatal("oidc-provider is missing: run " + install)
-		}
-		t.Skip("oidc-provider is missing: run " + install)
-	}
-	return dir
 }

@@ -7,22 +7,15 @@ package openidclient
 
 import (
 	"bufio"
-	"context"
 	"encoding/json"
 	"io"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"runtime"
-	"strings"
 	"testing"
 
 	"github.com/tidwall/gjson"
 
 	"github.com/doorward-auth/doorward/internal/testenv"
+	"github.com/doorward-auth/doorward/internal/testenv/npm"
 )
-
-const install = "npm ci --ignore-scripts --prefix internal/testenv/openidclient"
 
 // Party is a running relying party. It is one client at a time, and takes one call at a time.
 type Party struct {
@@ -35,23 +28,7 @@ type Party struct {
 // or fails under DOORWARD_TEST_REQUIRE=1.
 func Start(t testing.TB) *Party {
 	t.Helper()
-	node := testenv.Program(t, "nodejs", "node")
-	// It ends with its input, and not with the test's context, so that it can be waited for.
-	command := exec.CommandContext(context.WithoutCancel(t.Context()), node, "party.js")
-	command.Dir = installed(t)
-	var complaints strings.Builder
-	command.Stderr = &complaints
-	calls, err := command.StdinPipe()
-	testenv.Must(t, err)
-	answers, err := command.StdoutPipe()
-	testenv.Must(t, err)
-	testenv.Must(t, command.Start())
-	t.Cleanup(func() {
-		calls.Close()
-		if err := command.Wait(); err != nil || t.Failed() {
-			t.Logf("openid-client ended (%v), and said:\n%s", err, &complaints)
-		}
-	})
+	calls, answers := npm.Start(t, "openidclient", "openid-client", "party.js")
 	return &Party{t, calls, bufio.NewReader(answers)}
 }
 
@@ -79,18 +56,4 @@ func (p *Party) call(step string, arguments []any) gjson.Result {
 	line, err := p.answers.ReadString('\n')
 	testenv.Must(p.t, err)
 	return gjson.Parse(line)
-}
-
-// installed returns this package's directory, beside which npm has put the library.
-func installed(t testing.TB) string {
-	t.Helper()
-	_, source, _, _ := runtime.Caller(0)
-	dir := filepath.Dir(source)
-	if _, err := os.Stat(filepath.Join(dir, "node_modules", "openid-client")); err != nil {
-		if os.Getenv("DOORWARD_TEST_REQUIRE") == "1" {
-			t.Fatal("openid-client is missing: run " + install)
-		}
-		t.Skip("openid-client is missing: run " + install)
-	}
-	return dir
 }
