@@ -29,7 +29,7 @@ func TestAPageAtAnotherOriginCannotPostEvenIfTheAPIsTrustIt(t *testing.T) {
 	}
 	equal(t, "roles saved", len(s.Events(audit.RoleSaved)), 0)
 	equal(t, "who may read a page", c.With("Origin", listed).Get("/admin/users").Header.Get("Access-Control-Allow-Origin"), "")
-	wantRedirect(t, c.With("Origin", s.URL("")).Post("/admin/roles", role), "/admin/roles")
+	c.With("Origin", s.URL("")).Post("/admin/roles", role).WantRedirect("/admin/roles")
 }
 
 func TestTheConsoleTakesNoTokenAndNoKey(t *testing.T) {
@@ -37,7 +37,7 @@ func TestTheConsoleTakesNoTokenAndNoKey(t *testing.T) {
 	for _, token := range []string{s.SignInAsAdmin().Access, s.AddKey(authority.NewKey{Scopes: authority.Scopes(), AllTenants: true})} {
 		c := s.Client().Bearing(token)
 		c.Get("/api/v1/admin/users").Want(200)
-		wantRedirect(t, c.Get("/admin/users?search=a"), signInFor("", "/admin/users?search=a"))
+		c.Get("/admin/users?search=a").WantRedirect(signInFor("", "/admin/users?search=a"))
 	}
 	signedIn(s, root).Bearing("nonsense").Get("/admin/users").Want(200)
 }
@@ -46,8 +46,8 @@ func TestSomeoneWhoIsNoAdministratorIsToldSoAndShownNoMenu(t *testing.T) {
 	s := start(t, nil)
 	s.AddUser(ann)
 	page := signedIn(s, ann).Get("/admin/users").Want(403)
-	wantIn(t, page, "For administrators only", `action="/logout"`, `href="/account"`)
-	wantNotIn(t, page, root, "Audit log", otherWay)
+	page.WantIn("For administrators only", `action="/logout"`, `href="/account"`)
+	page.WantNotIn(root, "Audit log", otherWay)
 }
 
 func TestATenantsAdministratorSeesNoOtherTenant(t *testing.T) {
@@ -55,37 +55,37 @@ func TestATenantsAdministratorSeesNoOtherTenant(t *testing.T) {
 	acme, globex := s.AddTenant("acme"), s.AddTenant("globex")
 	theirs := globex.AddUser(bob)
 	c := signedIn(acme, root)
-	for _, route := range all(c.Get("/admin"), `<a href="/t/acme(/admin[^"]*)"`) {
-		wantNotIn(t, c.Get(route).Want(200), "globex", "GLOBEX", bob, "/admin/tenants")
+	for _, route := range c.Get("/admin").All(`<a href="/t/acme(/admin[^"]*)"`) {
+		c.Get(route).Want(200).WantNotIn("globex", "GLOBEX", bob, "/admin/tenants")
 	}
 	for _, route := range []string{"/admin/tenants", "/admin/tenants/globex", "/admin/tenants/globex/delete", "/admin/new-tenant"} {
-		wantNotIn(t, c.Get(route).Want(403), "GLOBEX")
+		c.Get(route).Want(403).WantNotIn("GLOBEX")
 	}
 	c.Get("/admin/users/" + theirs.ID).Want(404)
 
 	// What guards the things that tenants share is shown, and cannot be set.
-	wantIn(t, c.Get("/admin/branding"), "Only the installation&#39;s administrators")
+	c.Get("/admin/branding").WantIn("Only the installation&#39;s administrators")
 	c.Post("/admin/branding", fields("mailFrom", "ceo@globex.example")).Want(403)
 	c.Post("/admin/policy/save", fields("policy.rateLimitEnabled", "false")).Want(403)
 
 	browser := s.Client()
 	browser.Jar = c.Jar
-	wantRedirect(t, browser.Get("/t/globex/admin"), signInFor("/t/globex", "/t/globex/admin"))
-	wantRedirect(t, browser.Get("/admin"), signInFor("", "/admin"))
+	browser.Get("/t/globex/admin").WantRedirect(signInFor("/t/globex", "/t/globex/admin"))
+	browser.Get("/admin").WantRedirect(signInFor("", "/admin"))
 }
 
 func TestOnlyABrowserThatKnowsTheInstallationIsOfferedItsSignIn(t *testing.T) {
 	s := start(t, nil)
 	s.AddTenant("acme").AddUser(ann)
-	wantRedirect(t, s.Client().Get("/t/acme/admin"), signInFor("/t/acme", "/t/acme/admin"))
+	s.Client().Get("/t/acme/admin").WantRedirect(signInFor("/t/acme", "/t/acme/admin"))
 
 	c := signedIn(s, root)
 	s.Clock.Advance(time.Hour)
-	wantIn(t, c.Get("/t/acme/admin/keys").Want(401),
+	c.Get("/t/acme/admin/keys").Want(401).WantIn(
 		`href="`+signInFor("/t/acme", "/t/acme/admin/keys"), `href="/login?again=1&amp;returnTo=%2Ft%2Facme%2Fadmin%2Fkeys"`)
 
 	c.Post("/t/acme/login", fields("email", ann, "password", servertest.Password)).Want(303)
-	wantIn(t, c.Get("/t/acme/admin").Want(403), "For administrators only", otherWay)
+	c.Get("/t/acme/admin").Want(403).WantIn("For administrators only", otherWay)
 }
 
 func TestASuspendedTenantsConsoleOpensOnlyToTheInstallation(t *testing.T) {
@@ -94,15 +94,15 @@ func TestASuspendedTenantsConsoleOpensOnlyToTheInstallation(t *testing.T) {
 	theirs := signedIn(acme, root)
 	acme.Configure(tenant.Change{Suspended: new(true)})
 
-	wantNotIn(t, theirs.Get("/admin").Want(403), "Audit log", "Go to the dashboard")
+	theirs.Get("/admin").Want(403).WantNotIn("Audit log", "Go to the dashboard")
 	stranger := acme.Client().Get("/admin").Want(401)
-	wantIn(t, stranger, "ACME is suspended", otherWay)
-	wantNotIn(t, stranger, "/t/acme/login")
+	stranger.WantIn("ACME is suspended", otherWay)
+	stranger.WantNotIn("/t/acme/login")
 
 	c := signedIn(s, root)
 	page := c.Get("/t/acme/admin/users").Want(200)
-	wantIn(t, page, "Suspended", `action="/logout"`)
-	c.Get(all(page, `<link rel="stylesheet" href="([^"]*)"`)[0]).Want(200)
+	page.WantIn("Suspended", `action="/logout"`)
+	c.Get(page.All(`<link rel="stylesheet" href="([^"]*)"`)[0]).Want(200)
 }
 
 func TestATenantWithAHostHasItsConsoleThereAndUnderItsPath(t *testing.T) {
@@ -110,16 +110,16 @@ func TestATenantWithAHostHasItsConsoleThereAndUnderItsPath(t *testing.T) {
 	acme := s.AddTenant("acme")
 	acme.Configure(tenant.Change{Host: new("login.acme.example")})
 
-	wantRedirect(t, acme.Client().Get("/admin"), signInFor("", "/admin"))
+	acme.Client().Get("/admin").WantRedirect(signInFor("", "/admin"))
 	page := signedIn(acme, root).Get("/admin/users").Want(200)
-	wantIn(t, page, "ACME console", `href="/admin/audit"`)
-	wantNotIn(t, page, "/t/acme", "/admin/tenants")
+	page.WantIn("ACME console", `href="/admin/audit"`)
+	page.WantNotIn("/t/acme", "/admin/tenants")
 
 	// The installation's cookie is not sent to that host.
 	c := signedIn(s, root)
-	wantIn(t, c.Get("/admin/tenants/acme"), `href="/t/acme/admin"`)
-	wantIn(t, c.Get("/t/acme/admin").Want(200), "You are managing ACME")
-	wantIn(t, s.Client().Get("/t/acme/admin").Want(401), signInFor(acme.URL(""), acme.URL("/admin")), otherWay)
+	c.Get("/admin/tenants/acme").WantIn(`href="/t/acme/admin"`)
+	c.Get("/t/acme/admin").Want(200).WantIn("You are managing ACME")
+	s.Client().Get("/t/acme/admin").Want(401).WantIn(signInFor(acme.URL(""), acme.URL("/admin")), otherWay)
 }
 
 // crawl follows every link from a page of the console, and hands over each page that it
@@ -129,7 +129,7 @@ func crawl(c *servertest.Client, prefix, from string, visit func(*servertest.Res
 	for queue := []string{from}; len(queue) > 0; queue = queue[1:] {
 		page := c.Get(queue[0]).Want(200)
 		visit(page)
-		for _, route := range all(page, `<a [^>]*href="`+prefix+`(`+from+`[^"]*)"`) {
+		for _, route := range page.All(`<a [^>]*href="` + prefix + `(` + from + `[^"]*)"`) {
 			if !seen[route] {
 				seen[route], queue = true, append(queue, route)
 			}
@@ -141,11 +141,11 @@ func crawl(c *servertest.Client, prefix, from string, visit func(*servertest.Res
 func TestEveryAddressStaysUnderAPublicURLWithAPath(t *testing.T) {
 	s := start(t, Settings{"PUBLIC_URL": "http://{addr}/auth"})
 	s.AddTenant("acme")
-	wantRedirect(t, s.Client().Get("/admin"), signInFor("/auth", "/auth/admin"))
+	s.Client().Get("/admin").WantRedirect(signInFor("/auth", "/auth/admin"))
 	c := signedIn(s, root)
 	for _, console := range []string{"/admin", "/t/acme/admin"} {
 		pages := crawl(c, "/auth", console, func(page *servertest.Response) {
-			for _, address := range all(page, ` (?:href|src|action|formaction|data-folder)="(/[^"]*)"`) {
+			for _, address := range page.All(` (?:href|src|action|formaction|data-folder)="(/[^"]*)"`) {
 				if !strings.HasPrefix(address, "/auth/") {
 					t.Errorf("%s is outside the public URL", address)
 				}
@@ -153,8 +153,8 @@ func TestEveryAddressStaysUnderAPublicURLWithAPath(t *testing.T) {
 		})
 		equal(t, "the links lead to every screen", pages > 20, true)
 
-		wantRedirect(t, c.Post(console+"/roles", fields("name", "billing")), "/auth"+console+"/roles")
-		wantIn(t, c.Get(console+"/roles"), "The role was saved")
-		wantNotIn(t, c.Get(console+"/roles"), "The role was saved")
+		c.Post(console+"/roles", fields("name", "billing")).WantRedirect("/auth" + console + "/roles")
+		c.Get(console + "/roles").WantIn("The role was saved")
+		c.Get(console + "/roles").WantNotIn("The role was saved")
 	}
 }

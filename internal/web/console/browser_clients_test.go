@@ -89,7 +89,7 @@ func TestClientsThatRegisteredThemselvesAreListedApart(t *testing.T) {
 	testenv.Must(t, err)
 	c, id := signedIn(s, root), made.ID
 	s.SignInAsAdmin().Get("/api/v1/admin/clients?selfRegistered=true").WantField("items.0.clientId", id)
-	wantNotIn(t, c.Get("/admin/clients").Want(200), id)
-	wantIn(t, c.Get("/admin/clients?selfRegistered=true"), id, "&lt;b&gt;Agent")
-	wantIn(t, c.Get("/admin/clients/"+id), "Nobody has vouched")
+	c.Get("/admin/clients").Want(200).WantNotIn(id)
+	c.Get("/admin/clients?selfRegistered=true").WantIn(id, "&lt;b&gt;Agent")
+	c.Get("/admin/clients/" + id).WantIn("Nobody has vouched")
 }

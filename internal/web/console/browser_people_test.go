@@ -184,7 +184,7 @@ func TestAnAdministratorAddsARoleAndInvitesAndCreatesUsers(t *testing.T) {
 	b.Press("Send invitation")
 	b.LookAt("invitations", ann)
 	accepted := s.Client().Post("/api/v1/auth/accept-invitation", servertest.JSON{"token": s.WaitForLink(ann, "invited").Token, "password": servertest.Password})
-	wantIn(t, accepted.Want(201), `"billing"`)
+	accepted.Want(201).WantIn(`"billing"`)
 
 	b.Press("Users")
 	b.Press("Create user")

@@ -92,7 +92,7 @@ func TestATenantIsCreatedVisitedSuspendedAndDeleted(t *testing.T) {
 	b.Fill("Email address", ann)
 	b.Press("Send invitation")
 	accepted := acme.Client().Post("/api/v1/auth/accept-invitation", servertest.JSON{"token": s.WaitForLink(ann, "Acme").Token, "password": servertest.Password})
-	wantIn(t, accepted.Want(201), `"admin"`)
+	accepted.Want(201).WantIn(`"admin"`)
 
 	// The session idles out, and the account is not in this tenant.
 	s.Clock.Advance(time.Hour)

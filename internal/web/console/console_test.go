@@ -2,16 +2,13 @@ package console_test
 
 import (
 	"bytes"
-	"html"
 	"image"
 	"image/color"
 	"image/draw"
 	"image/png"
 	"maps"
 	"net/url"
-	"regexp"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/doorward-auth/doorward/internal/core/user"
@@ -79,37 +76,6 @@ func fields(pairs ...string) url.Values {
 func equal[T comparable](t *testing.T, what string, got, want T) {
 	t.Helper()
 	servertest.Equal(t, what, got, want)
-}
-
-func wantRedirect(t *testing.T, r *servertest.Response, location string) {
-	t.Helper()
-	equal(t, "the redirect", r.Want(303).Header.Get("Location"), location)
-}
-
-func wantIn(t *testing.T, r *servertest.Response, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(r.Body, part) {
-			t.Fatalf("the page lacks %q:\n%s", part, r.Body)
-		}
-	}
-}
-
-func wantNotIn(t *testing.T, r *servertest.Response, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if strings.Contains(r.Body, part) {
-			t.Fatalf("the page has %q:\n%s", part, r.Body)
-		}
-	}
-}
-
-// all returns what the pattern's group matches, wherever it does.
-func all(r *servertest.Response, pattern string) (found []string) {
-	for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(r.Body, -1) {
-		found = append(found, html.UnescapeString(match[1]))
-	}
-	return found
 }
 
 // logo returns a PNG that is 96 pixels square.

@@ -72,18 +72,18 @@ func TestAnUploadNeedsNoScriptAndItsReportIsText(t *testing.T) {
 	c := signedIn(s, root)
 	// Past the limit of other bodies.
 	page := sendFile(t, c, "<xss>.csv", oldUsers+strings.Repeat("\n", wire.MaxBody), "do", "import").Want(200)
-	wantIn(t, page, `id="imported">1<`, `id="rejected">1<`, "&lt;xss&gt;.csv", "bcrypt: 1")
-	wantNotIn(t, page, "<xss", "hunter2", "ZgotmplZ")
-	report, err := base64.StdEncoding.DecodeString(all(page, `href="data:text/csv;base64,([^"]*)"`)[0])
+	page.WantIn(`id="imported">1<`, `id="rejected">1<`, "&lt;xss&gt;.csv", "bcrypt: 1")
+	page.WantNotIn("<xss", "hunter2", "ZgotmplZ")
+	report, err := base64.StdEncoding.DecodeString(page.All(`href="data:text/csv;base64,([^"]*)"`)[0])
 	testenv.Must(t, err)
 	equal(t, "the report "+string(report), strings.Contains(string(report), ",3,'=cmd@example.com,rejected,"), true)
 	equal(t, "who is in the trail", s.Events(audit.UsersImported)[0].ActorID, s.SignIn(root).UserID)
 	other := s.Client()
 	other.SessionOf(other.Login(ann, oldPassword)).Get("/api/v1/admin/users").Want(403)
 
-	wantIn(t, sendFile(t, c, "a.csv", "\x00\x01\x02\x03\x00\x00", "do", "import").Want(400), "a.csv")
-	wantIn(t, sendFile(t, c, "a.csv", oldUsers, "map", "email").Want(400), "NAME=VALUE")
-	wantIn(t, c.Post("/admin/import", fields("do", "import")).Want(400), "Choose at least one file")
+	sendFile(t, c, "a.csv", "\x00\x01\x02\x03\x00\x00", "do", "import").Want(400).WantIn("a.csv")
+	sendFile(t, c, "a.csv", oldUsers, "map", "email").Want(400).WantIn("NAME=VALUE")
+	c.Post("/admin/import", fields("do", "import")).Want(400).WantIn("Choose at least one file")
 }
 
 func TestATenantsOwnAdministratorsImportWithinLimits(t *testing.T) {
@@ -91,12 +91,12 @@ func TestATenantsOwnAdministratorsImportWithinLimits(t *testing.T) {
 	acme := s.AddTenant("acme")
 	c := signedIn(acme, root)
 	const three = "email\na@example.com\nb@example.com\nc@example.com\n"
-	wantIn(t, sendFile(t, c, "a.csv", three, "do", "import").Want(200), `id="imported">2<`, "can import 2 users a day")
-	wantIn(t, sendFile(t, signedIn(s, root), "a.csv", three, "do", "import").Want(200), `id="imported">3<`)
+	sendFile(t, c, "a.csv", three, "do", "import").Want(200).WantIn(`id="imported">2<`, "can import 2 users a day")
+	sendFile(t, signedIn(s, root), "a.csv", three, "do", "import").Want(200).WantIn(`id="imported">3<`)
 
 	leave, err := acme.Admin().Imports.TakeSeat()
 	testenv.Must(t, err)
-	wantIn(t, sendFile(t, c, "a.csv", three).Want(503), "Another import is under way")
+	sendFile(t, c, "a.csv", three).Want(503).WantIn("Another import is under way")
 	leave()
 	sendFile(t, c, "a.csv", three).Want(200)
 }

@@ -42,8 +42,8 @@ func TestWhatPeopleTypedStaysTextOnEveryPage(t *testing.T) {
 	c := signedIn(s, root)
 	check := func(page *servertest.Response) {
 		t.Helper()
-		wantIn(t, page, "&lt;xss&gt;{{.}}")
-		wantNotIn(t, page, "<xss", "ZgotmplZ")
+		page.WantIn("&lt;xss&gt;{{.}}")
+		page.WantNotIn("<xss", "ZgotmplZ")
 		equal(t, "the policy forbids inline script", strings.Contains(page.Header.Get("Content-Security-Policy"), "script-src 'self';"), true)
 	}
 	equal(t, "the links lead to every question", crawl(c, "", "/admin", check) > 40, true)
@@ -63,14 +63,14 @@ func TestAnAdministratorsOwnPageLeavesTheirCredentialsToTheirAccount(t *testing.
 	c.Verify(challenge, app.Next()).Want(200)
 
 	offers := []string{`/password"`, `/factors/reset"`, `/remove"`}
-	wantIn(t, c.Get("/admin/users/"+other.ID).Want(200), offers...)
+	c.Get("/admin/users/" + other.ID).Want(200).WantIn(offers...)
 	page := c.Get("/admin/users/" + own.UserID).Want(200)
-	wantIn(t, page, "Authenticator app", "on your account page", `value="admin@example.com" disabled`)
-	wantNotIn(t, page, offers...)
+	page.WantIn("Authenticator app", "on your account page", `value="admin@example.com" disabled`)
+	page.WantNotIn(offers...)
 
 	// A browser does not send the address, whose field is disabled.
 	c.Post("/admin/users/"+own.UserID, fields("name", "Root", "username", "")).Want(303)
-	wantIn(t, c.Get("/admin/users/"+own.UserID), "<bdi>Root</bdi>", root)
+	c.Get("/admin/users/"+own.UserID).WantIn("<bdi>Root</bdi>", root)
 }
 
 // upload sends a form with a logo, as a browser does.
@@ -93,15 +93,15 @@ func TestAPreviewWithoutJavaScriptKeepsTheChosenLogoUntilItIsSaved(t *testing.T)
 	s := start(t, nil)
 	c, encoded := signedIn(s, root), base64.StdEncoding.EncodeToString(logo(t))
 	kept := func(page *servertest.Response) string {
-		return strings.Join(all(page, `name="keptLogo" value="([^"]*)"`), "")
+		return strings.Join(page.All(`name="keptLogo" value="([^"]*)"`), "")
 	}
 
 	page := upload(t, c, "/admin/branding/preview", logo(t), fields("name", "Northwind", "color", "#0F766E")).Want(200)
-	wantIn(t, page, `href="/brand/preview/0f766e.css"`, "<bdi>Northwind</bdi>")
-	equal(t, "the preview shows the logo", slices.Contains(all(page, ` src="([^"]*)"`), "data:image/png;base64,"+encoded), true)
+	page.WantIn(`href="/brand/preview/0f766e.css"`, "<bdi>Northwind</bdi>")
+	equal(t, "the preview shows the logo", slices.Contains(page.All(` src="([^"]*)"`), "data:image/png;base64,"+encoded), true)
 
 	page = upload(t, c, "/admin/branding", nil, fields("name", "Northwind", "color", "teal", "keptLogo", kept(page))).Want(400)
-	wantIn(t, page, `id="branding-color-error"`)
+	page.WantIn(`id="branding-color-error"`)
 	equal(t, "what is saved so far", s.Tenant().Name+s.Tenant().LogoHash, "Doorward")
 
 	upload(t, c, "/admin/branding", nil, fields("name", "Northwind", "color", "#0f766e", "keptLogo", kept(page))).Want(303)
@@ -116,8 +116,8 @@ func TestALogoThatIsNoPictureIsRefusedBesideItsField(t *testing.T) {
 		upload(t, c, "/admin/branding", nil, fields("name", "Northwind", "keptLogo", base64.StdEncoding.EncodeToString(svg))),
 		upload(t, c, "/admin/branding", nil, fields("name", "Northwind", "keptLogo", "not base64")),
 	} {
-		wantIn(t, page.Want(400), `id="branding-logo-error"`, `value="Northwind"`)
-		wantNotIn(t, page, "data:", "keptLogo")
+		page.Want(400).WantIn(`id="branding-logo-error"`, `value="Northwind"`)
+		page.WantNotIn("data:", "keptLogo")
 	}
 	equal(t, "the name", s.Tenant().Name, "Doorward")
 }
@@ -129,8 +129,8 @@ func TestSavingAReviewLeavesAloneWhatWasChangedMeanwhile(t *testing.T) {
 	review := c.Post("/admin/policy", fields("policy.lockoutMinutes", "", "policy.passwordHistory", "", "policy.corsOrigins", "", "none.corsOrigins", "true")).Want(200)
 	s.SetPolicy(Settings{"lockoutMinutes": "45"})
 
-	carried, values := url.Values{}, all(review, `type="hidden" name="[^"]*" value="([^"]*)"`)
-	for i, name := range all(review, `type="hidden" name="([^"]*)"`) {
+	carried, values := url.Values{}, review.All(`type="hidden" name="[^"]*" value="([^"]*)"`)
+	for i, name := range review.All(`type="hidden" name="([^"]*)"`) {
 		carried.Set(name, values[i])
 	}
 	c.Post("/admin/policy/save", carried).Want(303)
@@ -141,7 +141,7 @@ func TestTheExportHasWhatTheFilterShows(t *testing.T) {
 	s := start(t, nil)
 	s.Client().With("User-Agent", "=1+1").Login(root, "wrong").Want(401)
 	c := signedIn(s, root)
-	wantIn(t, c.Get("/admin/audit?type=login.failed"), `<input type="hidden" name="type" value="login.failed">`)
+	c.Get("/admin/audit?type=login.failed").WantIn(`<input type="hidden" name="type" value="login.failed">`)
 	export := func(format string) string {
 		file := c.Post("/admin/audit/export", fields("type", "login.failed", "format", format)).Want(200)
 		equal(t, "it is a download", strings.HasSuffix(file.Header.Get("Content-Disposition"), "."+format+`"`), true)
@@ -160,15 +160,15 @@ func TestTheExportHasWhatTheFilterShows(t *testing.T) {
 func TestVerifyingNamesAnEventThatWasChanged(t *testing.T) {
 	s := start(t, nil)
 	c := signedIn(s, root)
-	wantIn(t, c.Post("/admin/audit/verify", nil).Want(200), "No event has been changed")
+	c.Post("/admin/audit/verify", nil).Want(200).WantIn("No event has been changed")
 
 	id := s.Events(audit.LoginSucceeded)[0].ID
 	_, err := s.DB.Pool().ExecContext(t.Context(), `UPDATE audit_events SET type = 'login.failed' WHERE id = $1`, id)
 	testenv.Must(t, err)
 	s.ExpectErrors = true
 	page := c.Post("/admin/audit/verify", nil).Want(200)
-	wantIn(t, page, "tampered with", id)
-	wantNotIn(t, page, "No event has been changed")
+	page.WantIn("tampered with", id)
+	page.WantNotIn("No event has been changed")
 }
 
 func TestTheNextPageOfUsersKeepsItsSearch(t *testing.T) {
@@ -179,11 +179,11 @@ func TestTheNextPageOfUsersKeepsItsSearch(t *testing.T) {
 	}
 	c := signedIn(s, root)
 	first := c.Get("/admin/users?search=member")
-	second := c.Get(all(first, `rel="next" href="([^"]*)"`)[0])
+	second := c.Get(first.All(`rel="next" href="([^"]*)"`)[0])
 	const address = `<a href="/admin/users/[^"]*"><bdi dir="ltr">([^@]*)@`
-	equal(t, "users on the first page", len(all(first, address)), 25)
-	equal(t, "users on the second", strings.Join(all(second, address), " "), "member25 member26")
-	wantNotIn(t, second, `rel="next"`)
+	equal(t, "users on the first page", len(first.All(address)), 25)
+	equal(t, "users on the second", strings.Join(second.All(address), " "), "member25 member26")
+	second.WantNotIn(`rel="next"`)
 }
 
 func TestADeletedUserCanBeErasedFromTheLogAndALivingOneCannot(t *testing.T) {
@@ -192,12 +192,12 @@ func TestADeletedUserCanBeErasedFromTheLogAndALivingOneCannot(t *testing.T) {
 	c, session := signedIn(s, root), s.SignIn(ann)
 	at, log := "/admin/users/"+session.UserID, "/admin/audit?userId="+session.UserID
 	c.Post(at+"/erase", nil).Want(404)
-	wantIn(t, c.Post(at+"/export", nil).Want(200), ann)
+	c.Post(at+"/export", nil).Want(200).WantIn(ann)
 
 	c.Post(at+"/delete", nil).Want(303)
-	wantIn(t, c.Get(log), session.IP()+"\n", at+"/erase")
-	wantRedirect(t, c.Post(at+"/erase", nil), log)
-	wantNotIn(t, c.Get(log), session.IP()+"\n")
+	c.Get(log).WantIn(session.IP()+"\n", at+"/erase")
+	c.Post(at+"/erase", nil).WantRedirect(log)
+	c.Get(log).WantNotIn(session.IP() + "\n")
 }
 
 func TestAQuestionActsOnlyWhenItIsAnswered(t *testing.T) {
@@ -220,7 +220,7 @@ func TestAQuestionActsOnlyWhenItIsAnswered(t *testing.T) {
 		{u + "/unverify", audit.AdminChangedUser, "Mark as verified"},
 		{u + "/verify", audit.AdminChangedUser, "Mark as not verified"},
 		{u + "/sessions/end", audit.AdminEndedSessions, "Not signed in anywhere"},
-		{all(c.Get(u), `href="([^"]*/remove)"`)[0], audit.AdminRemovedFactor, "None is set up"},
+		{c.Get(u).All(`href="([^"]*/remove)"`)[0], audit.AdminRemovedFactor, "None is set up"},
 		{"/admin/roles/billing/delete", audit.RoleDeleted, "The role was deleted"},
 		{"/admin/invitations/" + invitation.ID + "/withdraw", audit.InvitationRevoked, "No invitation is open"},
 		{"/admin/webhooks/" + webhook.ID + "/rotate", audit.WebhookChanged, "whsec_"},
@@ -228,13 +228,13 @@ func TestAQuestionActsOnlyWhenItIsAnswered(t *testing.T) {
 		{"/admin/keys/replace", audit.SigningKeyRotated, "the others are deleted"},
 	} {
 		before := len(s.Events(q.event))
-		wantIn(t, c.Get(q.route).Want(200), `action="`+q.route+`"`, "Cancel")
+		c.Get(q.route).Want(200).WantIn(`action="`+q.route+`"`, "Cancel")
 		equal(t, "events from asking at "+q.route, len(s.Events(q.event)), before)
 		page := c.Post(q.route, nil)
 		if page.Status == 303 {
 			page = c.Get(page.Header.Get("Location"))
 		}
-		wantIn(t, page.Want(200), q.notice)
+		page.Want(200).WantIn(q.notice)
 		equal(t, "events from answering at "+q.route, len(s.Events(q.event)), before+1)
 	}
 }

@@ -32,7 +32,7 @@ func TestFormThatWasLeftOpenUndoesNobodyElsesChange(t *testing.T) {
 // asShown returns what a page's text fields and hidden ones would send.
 func asShown(r *servertest.Response) url.Values {
 	sent := url.Values{}
-	for _, input := range all(r, `(<input [^>]*type="(?:text|hidden)"[^>]*>)`) {
+	for _, input := range r.All(`(<input [^>]*type="(?:text|hidden)"[^>]*>)`) {
 		var value string
 		if found := regexp.MustCompile(` value="([^"]*)"`).FindStringSubmatch(input); found != nil {
 			value = html.UnescapeString(found[1])
@@ -72,7 +72,7 @@ func TestAnswerIsRefusedOnceItsQuestionIsAboutSomethingElse(t *testing.T) {
 	at := "/admin/users/" + s.AddUser(ann).ID
 	answer := asShown(c.Get(at + "/verify"))
 	other.Do("PATCH", "/api/v1"+at, servertest.JSON{"email": bob}).Want(200)
-	wantIn(t, c.Post(at+"/verify", answer).Want(400), "Someone has changed this", bob)
+	c.Post(at+"/verify", answer).Want(400).WantIn("Someone has changed this", bob)
 
 	s.AddTenant("acme")
 	answer = asShown(c.Get("/admin/tenants/acme/delete"))

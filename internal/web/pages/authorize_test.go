@@ -51,7 +51,7 @@ func TestConsentIsAskedForOnceAndAgainForMoreOrAfterItIsWithdrawn(t *testing.T) 
 
 		owner := browse(t, s.Browser(ann), "/account").sees(200, "Connected apps", "&lt;b&gt;Notes")
 		owner.client.Get("/api/v1/me/apps").WantField("items.0.scopes", `["email","openid","profile","roles"]`)
-		wantIn(t, owner.client.Get("/api/v1/me/export"), app.ID)
+		owner.client.Get("/api/v1/me/export").WantIn(app.ID)
 		unspent, tokens := app.Code(owner.client), app.Tokens(owner.client)
 		owner.press("Remove").sees(200, "no longer has access")
 		app.Refresh(tokens.Field("refresh_token")).Want(400)

@@ -41,21 +41,21 @@ func TestATenantsBrandIsOnItsPagesAndMailsAndNoOthers(t *testing.T) {
 	logo, c := acme.Tenant().LogoRoute(), acme.Client()
 
 	for _, page := range []*servertest.Response{c.Get("/login"), c.Get("/nowhere"), signedIn(acme.Client(), servertest.AdminEmail).Get("/account")} {
-		wantIn(t, page, `<link rel="icon" href="/t/acme`+logo+`"`, `src="/t/acme`+logo+`"`, `href="/t/acme/brand/ffd400.css"`, "&lt;b&gt;Acme")
-		wantNotIn(t, page, "<b>", `class="mark"`)
+		page.WantIn(`<link rel="icon" href="/t/acme`+logo+`"`, `src="/t/acme`+logo+`"`, `href="/t/acme/brand/ffd400.css"`, "&lt;b&gt;Acme")
+		page.WantNotIn("<b>", `class="mark"`)
 	}
 	c.Get("/manifest.webmanifest").WantField("name", "<b>Acme").WantField("theme_color", yellow)
-	wantIn(t, c.Get("/push-worker.js"), `"icon":"/t/acme`+logo+`"`)
-	wantNotIn(t, s.Client().Get("/login").Want(200), "/logo/", "/brand/", "Acme")
+	c.Get("/push-worker.js").WantIn(`"icon":"/t/acme` + logo + `"`)
+	s.Client().Get("/login").Want(200).WantNotIn("/logo/", "/brand/", "Acme")
 
 	mailOf := func(in *servertest.Server) *servertest.Response {
 		in.Client().Post("/forgot-password", fields("email", servertest.AdminEmail)).Want(303)
 		return &servertest.Response{Body: s.Relay.Wait(t, servertest.AdminEmail, "Reset").HTML}
 	}
-	wantIn(t, mailOf(acme), `<img src="`+acme.URL(logo)+`"`, "background:#ffd400;color:#000000", "&lt;b&gt;Acme")
+	mailOf(acme).WantIn(`<img src="`+acme.URL(logo)+`"`, "background:#ffd400;color:#000000", "&lt;b&gt;Acme")
 	plain := mailOf(s)
-	wantIn(t, plain, "background:#171a21;color:#ffffff")
-	wantNotIn(t, plain, "<img")
+	plain.WantIn("background:#171a21;color:#ffffff")
+	plain.WantNotIn("<img")
 }
 
 func TestALogoIsPublicInertAndCachedUnderItsOwnHashAlone(t *testing.T) {
@@ -83,10 +83,10 @@ func TestThereIsAStylesheetForAnyColorAndForNothingElse(t *testing.T) {
 	c := startWithAdmin(t, nil).Client()
 	sheet := c.Get("/brand/0b5fff.css").Want(200)
 	servertest.Equal(t, "the type", sheet.Header.Get("Content-Type"), "text/css; charset=utf-8")
-	wantIn(t, sheet, ":root { --ink: #0b5fff;")
+	sheet.WantIn(":root { --ink: #0b5fff;")
 	preview := c.Get("/brand/preview/0b5fff.css").Want(200)
-	wantIn(t, preview, ".preview { --ink: #0b5fff;")
-	wantNotIn(t, preview, ":root")
+	preview.WantIn(".preview { --ink: #0b5fff;")
+	preview.WantNotIn(":root")
 	for _, file := range []string{"0b5fff", ".css", "red.css", "0b5fff00.css", "0b5fff;%7Dbody%7B.css"} {
 		c.Get("/brand/" + file).Want(404)
 	}

@@ -116,7 +116,7 @@ func TestTheOperatorSetsUpAndManagesTheirAccount(t *testing.T) {
 		phone := signedIn(s.Client(), ann)
 		b.Reload()
 		b.Within("#devices").Press("Sign out")
-		wantRedirect(t, phone.Get("/account"), "/login?notice=session-ended")
+		phone.Get("/account").WantRedirect("/login?notice=session-ended")
 
 		b.Fill("New email address", bob)
 		b.Press("Change address")

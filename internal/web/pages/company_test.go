@@ -16,7 +16,7 @@ import (
 func TestMailDomainLeadsToItsConnection(t *testing.T) {
 	federated(t, nil, Settings{"domains": "@Example.com, bücher.example", "hidden": "true"}, func(t *testing.T, s *Server, mock *oauthtest.Provider) {
 		v := browse(t, s.Client(), "/login?returnTo="+url.QueryEscape(appHome))
-		wantNotIn(t, v.page, "corp")
+		v.page.WantNotIn("corp")
 		v.follow("Use single sign-on").press("Continue", "email", "ada@sub.example.com").sees(400, "no single sign-on for that address")
 		v.press("Continue", "email", " Ada@EXAMPLE.com")
 		servertest.Equal(t, "the address goes along", strings.Contains(v.at, "login_hint="+url.QueryEscape(ada)), true)

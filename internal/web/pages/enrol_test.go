@@ -18,10 +18,10 @@ func TestSetUpGivesNoSessionBeforeARequiredFactorIsThere(t *testing.T) {
 		servertest.Equal(t, "the key after a reload", v.open(v.at).scan(s).Secret, app.Secret)
 
 		v.press("Verify and turn on", "code", "abcdef").sees(401, "not right").hasNoSession()
-		codes := all(v.press("Verify and turn on", "code", app.Code(0)).page, recoveryCodes)
+		codes := v.press("Verify and turn on", "code", app.Code(0)).page.All(recoveryCodes)
 		servertest.Equal(t, "recovery codes", len(codes), 10)
 		v.follow("I have saved them").sees(200, "Set-up is complete", "must have at least one")
-		wantNotIn(t, v.page, codes[0])
+		v.page.WantNotIn(codes[0])
 		v.follow("Remove").press("Remove").sees(409, "must have a second step")
 	})
 }
@@ -31,7 +31,7 @@ func TestAPasswordAloneCannotEnrolPastAFactor(t *testing.T) {
 		annWithApp(s)
 		v := browse(t, s.Client(), "/login").signIn(ann)
 		step := v.at
-		wantRedirect(t, v.client.Post("/login/enrol"+step[len("/login/step"):], fields("method", "totp")), step)
+		v.client.Post("/login/enrol"+step[len("/login/step"):], fields("method", "totp")).WantRedirect(step)
 	})
 }
 
@@ -69,18 +69,18 @@ func TestWithAFactorChangesLeadThroughANewSignInAndBack(t *testing.T) {
 		leftOpen := browse(t, c, "/account")
 		s.Clock.Advance(6 * time.Minute)
 		leftOpen.press("Change address", "email", bob).sees(200, "Confirm it’s you", `value="/account#email"`)
-		wantNotIn(t, v.open("/account").page, "currentPassword")
+		v.open("/account").page.WantNotIn("currentPassword")
 		for _, link := range []string{"Confirm it’s you", "Get new codes", "Delete account…", "Text message", "Approve sign-ins in"} {
 			v.open("/account").follow(link).sees(200, `name="again"`, `value="`+ann+`"`)
 		}
 
 		v.open("/account").follow("Remove").press("Sign in", "email", ann, "password", "wrong").sees(401, "Confirm it’s you").signIn(ann)
 		// The old session lasts until the new sign-in is complete.
-		before := all(c.Get("/account").Want(200), `id="device-([^"]+)"`)[0]
+		before := c.Get("/account").Want(200).All(`id="device-([^"]+)"`)[0]
 		v.follow("Start again").signIn(ann).press("Verify", "code", app.Next()).sees(200, "will be turned off")
 		v.press("Remove").sees(200, "was removed", ">Off<")
-		wantNotIn(t, v.page, before)
-		wantNotIn(t, s.Client().Get("/login?again=1").Want(200), "Confirm it’s you")
+		v.page.WantNotIn(before)
+		s.Client().Get("/login?again=1").Want(200).WantNotIn("Confirm it’s you")
 	})
 }
 
@@ -104,7 +104,7 @@ func TestAFactorIsRenamedAndRecoveryCodesAreRenewed(t *testing.T) {
 		v.press("Save name", "name", " ").sees(400, "Fill in this field")
 		v.press("Save name", "name", "<b>Phone").sees(200, "&lt;b&gt;Phone")
 
-		codes := all(v.follow("Get new codes").press("Get new codes").page, recoveryCodes)
+		codes := v.follow("Get new codes").press("Get new codes").page.All(recoveryCodes)
 		v = browse(t, s.Client(), "/login").signIn(ann).follow("Recovery code")
 		v.press("Verify", "code", app.RecoveryCodes[0]).sees(401).press("Verify", "code", codes[0]).isAt("/account")
 	})

@@ -23,7 +23,7 @@ func TestAnInvitationMakesAnAccountWhereRegistrationIsClosed(t *testing.T) {
 
 	v := browse(t, signedIn(s.Client(), servertest.AdminEmail), link).sees(200, ann, "Uppercase letter")
 	v.press("Create account", "name", "Ann Lindqvist", "password", "short").sees(400, ann, `value="Ann Lindqvist"`, `class="unmet"`)
-	accepted := v.client.Post("/invitation", fields("token", all(v.page, `name="token" value="([^"]+)"`)[0], "name", "Ann Lindqvist", "email", bob, "password", servertest.Password))
+	accepted := v.client.Post("/invitation", fields("token", v.page.All(`name="token" value="([^"]+)"`)[0], "name", "Ann Lindqvist", "email", bob, "password", servertest.Password))
 	if accepted.Cookie("doorward_device") == nil || accepted.Cookie("doorward_session") != nil {
 		t.Errorf("accepting set %q, want the browser introduced and nobody signed in", accepted.Header.Values("Set-Cookie"))
 	}
@@ -38,8 +38,8 @@ func TestAnInvitationThatIsOfNoUseSaysWhyAndHowToGoOn(t *testing.T) {
 	foreign := invite(t, s.AddTenant("acme"), bob).Token
 	for _, token := range []string{"", "wrong", "a\xffb", foreign} {
 		form := fields("token", token, "password", servertest.Password)
-		wantIn(t, s.Client().Get("/invitation?"+form.Encode()).Want(400), "not valid", "invite you again")
-		wantIn(t, s.Client().Post("/invitation", form).Want(400), "not valid", "invite you again")
+		s.Client().Get("/invitation?"+form.Encode()).Want(400).WantIn("not valid", "invite you again")
+		s.Client().Post("/invitation", form).Want(400).WantIn("not valid", "invite you again")
 	}
 
 	overtaken := browse(t, s.Client(), "/invitation?token="+invite(t, s, ann).Token)

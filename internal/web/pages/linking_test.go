@@ -166,7 +166,7 @@ func TestNewIdentityGetsAnAccountOnlyIfTheConnectionMay(t *testing.T) {
 		v := browse(t, s.Client(), corp)
 		s.Connect("corp", "", Settings{"disabled": "true"})
 		v.comeBack(mock).wantRefused(s, 403, "method_unavailable", "did not work")
-		wantNotIn(t, s.Client().Get("/login"), "Continue with")
+		s.Client().Get("/login").WantNotIn("Continue with")
 	})
 }
 
@@ -179,7 +179,7 @@ func TestLinkingAndUnlinkingOnTheAccountPageTakeTheOwnerInPerson(t *testing.T) {
 		v.press("Continue with corp", "currentPassword", servertest.Password).comeBack(mock).sees(200, "The account was linked", ada)
 		phone := viaCorp(t, s, mock)
 		phone.me().WantField("email", ann)
-		wantIn(t, phone.client.Get("/api/v1/me/export"), `"subject": "ada"`)
+		phone.client.Get("/api/v1/me/export").WantIn(`"subject": "ada"`)
 
 		other := browse(t, signedIn(s.Client(), servertest.AdminEmail), "/account/link?connection=corp")
 		other.press("Continue with corp").comeBack(mock).sees(409, "linked to another account")

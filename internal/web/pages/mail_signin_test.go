@@ -22,7 +22,7 @@ func TestAMailedLinkSignsInOnceInAnyBrowserAndOnlyByItsButton(t *testing.T) {
 		laptop.open("/login/email?token=" + s.WaitForLink(ann, "sign-in link").Token).press("Sign in").isAt("/inbox")
 
 		s.Restart(servertest.Settings{"EMAIL_SIGN_IN": "false"})
-		wantNotIn(t, s.Client().Get("/login"), "sign-in link")
+		s.Client().Get("/login").WantNotIn("sign-in link")
 		browse(t, s.Client(), "/login/email").sees(403, "not available here")
 	})
 }
@@ -46,7 +46,7 @@ func TestAnAccountWithoutAPasswordSetsOneAfterAFreshSignIn(t *testing.T) {
 			return v.press("Sign in", "code", s.WaitForLink(ann, "sign-in link").Code)
 		}
 		v := signIn(browse(t, s.Client(), "/login")).follow("Skip for now").sees(200, "has no password")
-		wantNotIn(t, v.page, "currentPassword")
+		v.page.WantNotIn("currentPassword")
 		s.Clock.Advance(6 * time.Minute)
 		signIn(v.press("Set password", "newPassword", servertest.NewPassword).sees(200, "Confirm it’s you"))
 		v.press("Set password", "newPassword", servertest.NewPassword).sees(200, "Current password")

@@ -2,9 +2,7 @@ package pages_test
 
 import (
 	"context"
-	"html"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -34,42 +32,9 @@ func signedIn(c *servertest.Client, email string) *servertest.Client {
 	return c
 }
 
-func wantRedirect(t *testing.T, r *servertest.Response, location string) {
-	t.Helper()
-	if got := r.Want(303).Header.Get("Location"); got != location {
-		t.Fatalf("redirected to %q, want %q", got, location)
-	}
-}
-
 // follow returns the page that a redirect leads to.
 func follow(c *servertest.Client, r *servertest.Response) *servertest.Response {
 	return c.Get(r.Want(303).Header.Get("Location")).Want(200)
-}
-
-func wantIn(t *testing.T, r *servertest.Response, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(r.Body, part) {
-			t.Fatalf("the page lacks %q:\n%s", part, r.Body)
-		}
-	}
-}
-
-func wantNotIn(t *testing.T, r *servertest.Response, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if strings.Contains(r.Body, part) {
-			t.Fatalf("the page has %q:\n%s", part, r.Body)
-		}
-	}
-}
-
-// all returns what the pattern's group matches, wherever it does.
-func all(r *servertest.Response, pattern string) (found []string) {
-	for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(r.Body, -1) {
-		found = append(found, html.UnescapeString(match[1]))
-	}
-	return found
 }
 
 var (
@@ -104,22 +69,22 @@ func TestPagesAreStrictUncachedAndStayUnderThePublicURL(t *testing.T) {
 			if r.Header.Get("Referrer-Policy") != "same-origin" || r.Header.Get("Cache-Control") != "no-store" {
 				t.Errorf("the headers are %v", r.Header)
 			}
-			wantNotIn(t, r, "elsewhere", "ZgotmplZ", "<no value>")
-			for _, address := range all(r, ` (?:href|src|action|data-renew|data-solver|data-options|data-worker|data-list|data-answer)="([^"#][^"]*)"`) {
+			r.WantNotIn("elsewhere", "ZgotmplZ", "<no value>")
+			for _, address := range r.All(` (?:href|src|action|data-renew|data-solver|data-options|data-worker|data-list|data-answer)="([^"#][^"]*)"`) {
 				if !strings.HasPrefix(address, "/auth/") {
 					t.Errorf("%s is outside the public URL", address)
 				}
 			}
 		}
-		wantRedirect(t, stranger.Get(""), "/auth/login")
-		wantRedirect(t, owner.Get("/"), "/auth/account")
+		stranger.Get("").WantRedirect("/auth/login")
+		owner.Get("/").WantRedirect("/auth/account")
 	})
 }
 
 func TestAssetsAreCachedForGoodUnderTheirHashAlone(t *testing.T) {
 	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
 		c := s.Client()
-		assets := all(c.Get("/login"), `"(/assets/[^"]+)"`)
+		assets := c.Get("/login").All(`"(/assets/[^"]+)"`)
 		if len(assets) < 5 {
 			t.Fatalf("the page names only %q", assets)
 		}
@@ -135,28 +100,28 @@ func TestAssetsAreCachedForGoodUnderTheirHashAlone(t *testing.T) {
 }
 
 func TestFormsFromOtherSitesAreRefusedAndGetsChangeNothing(t *testing.T) {
-	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+	servertest.Run(t, nil, func(_ *testing.T, s *servertest.Server) {
 		s.AddUser(ann)
 		c := signedIn(s.Client(), ann)
 		form := fields("name", "Mallory", "email", bob, "currentPassword", servertest.Password, "newPassword", servertest.NewPassword)
 		for _, path := range formTargets {
-			wantIn(t, c.With("Origin", "https://elsewhere.example").Post(path, form).Want(403), "sent from another site")
+			c.With("Origin", "https://elsewhere.example").Post(path, form).Want(403).WantIn("sent from another site")
 			c.With("Sec-Fetch-Site", "same-site").Post(path, form).Want(403)
 			c.Get(path + "?" + form.Encode())
 		}
-		wantNotIn(t, c.Get("/account").Want(200), "Mallory")
+		c.Get("/account").Want(200).WantNotIn("Mallory")
 		signedIn(s.Client(), ann)
 	})
 }
 
 func TestRefusalsBeforeAnyFormGetAPageToo(t *testing.T) {
-	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+	servertest.Run(t, nil, func(_ *testing.T, s *servertest.Server) {
 		c := s.Client()
-		wantIn(t, c.Get("/nowhere").Want(404), "Page not found")
-		wantIn(t, c.Do("PUT", "/login", nil).Want(405), "Error 405")
-		wantIn(t, c.Get("/login?returnTo=%zz").Want(400), "could not be read")
-		wantIn(t, c.Post("/login", servertest.JSON{}).Want(400), "could not be read")
-		wantIn(t, c.Post("/login", fields("email", strings.Repeat("a", 1<<20))).Want(413), "too large")
+		c.Get("/nowhere").Want(404).WantIn("Page not found")
+		c.Do("PUT", "/login", nil).Want(405).WantIn("Error 405")
+		c.Get("/login?returnTo=%zz").Want(400).WantIn("could not be read")
+		c.Post("/login", servertest.JSON{}).Want(400).WantIn("could not be read")
+		c.Post("/login", fields("email", strings.Repeat("a", 1<<20))).Want(413).WantIn("too large")
 		c.Get("/api/v1/nowhere").WantProblem(404, "not_found")
 	})
 }
@@ -171,8 +136,8 @@ func TestADatabaseFaultIsExplainedAndSignsNobodyOut(t *testing.T) {
 		}
 		c := signedIn(s.Client(), servertest.AdminEmail)
 		rename("users", "away")
-		wantIn(t, c.Get("/account").Want(503), "Temporarily unavailable")
-		wantIn(t, c.Post("/login", fields("email", ann, "password", "wrong")).Want(503), "cannot answer right now", `value="`+ann+`"`)
+		c.Get("/account").Want(503).WantIn("Temporarily unavailable")
+		c.Post("/login", fields("email", ann, "password", "wrong")).Want(503).WantIn("cannot answer right now", `value="`+ann+`"`)
 		rename("away", "users")
 		c.Get("/account").Want(200)
 	})
@@ -210,7 +175,7 @@ func TestBadInputGetsAClientErrorAndIsShownAsCleanText(t *testing.T) {
 
 func TestWhatPeopleTypeStaysText(t *testing.T) {
 	const markup = `"><script>alert(1)</script>`
-	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+	servertest.Run(t, nil, func(_ *testing.T, s *servertest.Server) {
 		c := signedIn(s.Client().With("User-Agent", "<marquee>/1.0"), servertest.AdminEmail)
 		for _, r := range []*servertest.Response{
 			follow(c, c.Post("/account/profile", fields("name", markup))),
@@ -218,9 +183,9 @@ func TestWhatPeopleTypeStaysText(t *testing.T) {
 			s.Client().Post("/register", fields("name", markup)).Want(400),
 			s.Client().Get("/login?" + fields("returnTo", "/?"+markup).Encode()).Want(200),
 		} {
-			wantIn(t, r, "&lt;script&gt;alert(1)")
-			wantNotIn(t, r, "<script>", "<marquee")
+			r.WantIn("&lt;script&gt;alert(1)")
+			r.WantNotIn("<script>", "<marquee")
 		}
-		wantNotIn(t, s.Client().Get("/login?notice=Call+us&email=Call+us").Want(200), "Call")
+		s.Client().Get("/login?notice=Call+us&email=Call+us").Want(200).WantNotIn("Call")
 	})
 }

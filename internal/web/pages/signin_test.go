@@ -10,10 +10,10 @@ import (
 
 func TestTheSessionOutlivesTheBrowserOnlyIfAskedTo(t *testing.T) {
 	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
-		wantNotIn(t, s.Client().Get("/login"), " checked")
+		s.Client().Get("/login").WantNotIn(" checked")
 		form := fields("email", servertest.AdminEmail, "password", servertest.Password)
 		r := s.Client().Post("/login", form)
-		wantRedirect(t, r, "/account")
+		r.WantRedirect("/account")
 		if cookie := r.Cookie("doorward_session"); cookie.MaxAge != 0 || r.Cookie("doorward_device") == nil {
 			t.Errorf("the cookies are %q", r.Header["Set-Cookie"])
 		}
@@ -30,14 +30,14 @@ func TestFailuresLeadToTheCaptchaAndThenToAnExplainedLock(t *testing.T) {
 		c, form := s.Client(), fields("email", ann, "password", "not-the-password", "rememberMe", "on")
 		c.Post("/login", form).Want(401)
 		r := c.Post("/login", form).Want(401)
-		wantIn(t, r, "Incorrect", `value="`+ann+`"`, " checked")
-		wantNotIn(t, r, "not-the-password", "data-required", "<noscript>")
-		wantIn(t, c.Post("/login", form).Want(401), "data-required", "<noscript>")
-		wantIn(t, c.Post("/login", form).Want(403), "takes a security check", "data-required")
+		r.WantIn("Incorrect", `value="`+ann+`"`, " checked")
+		r.WantNotIn("not-the-password", "data-required", "<noscript>")
+		c.Post("/login", form).Want(401).WantIn("data-required", "<noscript>")
+		c.Post("/login", form).Want(403).WantIn("takes a security check", "data-required")
 		c.Post("/login", form).Want(403)
 		s.Clock.Advance(5 * time.Minute)
 		r = c.Post("/login", form).Want(423)
-		wantIn(t, r, "Try again in 10 minutes", "Reset password to unlock")
+		r.WantIn("Try again in 10 minutes", "Reset password to unlock")
 		if wait := r.Header.Get("Retry-After"); wait != "600" {
 			t.Errorf("Retry-After is %q", wait)
 		}
@@ -45,17 +45,17 @@ func TestFailuresLeadToTheCaptchaAndThenToAnExplainedLock(t *testing.T) {
 }
 
 func TestADisabledAccountIsExplained(t *testing.T) {
-	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+	servertest.Run(t, nil, func(_ *testing.T, s *servertest.Server) {
 		u := s.AddUser(ann)
 		admin := s.Client()
 		token := admin.Post("/api/v1/auth/login", servertest.JSON{"email": servertest.AdminEmail, "password": servertest.Password}).Field("accessToken")
 		admin.Bearing(token).Do("PATCH", "/api/v1/admin/users/"+u.ID, servertest.JSON{"disabled": true}).Want(200)
-		wantIn(t, s.Client().Post("/login", fields("email", ann, "password", servertest.Password)).Want(403), "is disabled")
+		s.Client().Post("/login", fields("email", ann, "password", servertest.Password)).Want(403).WantIn("is disabled")
 	})
 }
 
 func TestASessionEndsWithItsCookie(t *testing.T) {
-	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+	servertest.Run(t, nil, func(_ *testing.T, s *servertest.Server) {
 		c := s.Client()
 		// signIn returns a client with a copy of c's new cookie.
 		signIn := func() *servertest.Client {
@@ -63,27 +63,27 @@ func TestASessionEndsWithItsCookie(t *testing.T) {
 			return s.Client().WithoutCookies().With("Cookie", cookie.Name+"="+cookie.Value)
 		}
 		replaced, current := signIn(), signIn()
-		wantRedirect(t, replaced.Get("/account"), "/login?notice=session-ended")
+		replaced.Get("/account").WantRedirect("/login?notice=session-ended")
 		current.Get("/account").Want(200)
 
-		wantRedirect(t, c.Post("/logout", nil), "/login?notice=signed-out")
-		wantRedirect(t, current.Get("/account"), "/login?notice=session-ended")
-		wantRedirect(t, c.Get("/account"), "/login")
-		wantRedirect(t, current.Post("/logout", nil), "/login?notice=signed-out")
+		c.Post("/logout", nil).WantRedirect("/login?notice=signed-out")
+		current.Get("/account").WantRedirect("/login?notice=session-ended")
+		c.Get("/account").WantRedirect("/login")
+		current.Post("/logout", nil).WantRedirect("/login?notice=signed-out")
 	})
 }
 
 func TestSigningInLeadsOnlyToAllowedPlaces(t *testing.T) {
 	const app = "https://app.example.com"
-	servertest.Run(t, servertest.Settings{"CORS_ORIGINS": app}, func(t *testing.T, s *servertest.Server) {
+	servertest.Run(t, servertest.Settings{"CORS_ORIGINS": app}, func(_ *testing.T, s *servertest.Server) {
 		for target, want := range map[string]string{app + "/home?a=1": app + "/home?a=1", "/admin": "/admin", "//elsewhere.example": "/account"} {
 			c := s.Client()
-			wantRedirect(t, c.Post("/login", fields("email", servertest.AdminEmail, "password", servertest.Password, "returnTo", target)), want)
+			c.Post("/login", fields("email", servertest.AdminEmail, "password", servertest.Password, "returnTo", target)).WantRedirect(want)
 			for _, page := range []string{"/", "/login", "/register"} {
-				wantRedirect(t, c.Get(page+"?returnTo="+url.QueryEscape(target)), want)
+				c.Get(page + "?returnTo=" + url.QueryEscape(target)).WantRedirect(want)
 			}
 		}
 		r := s.Client().Post("/login", fields("email", ann, "password", "wrong", "returnTo", "/admin"))
-		wantIn(t, r, `name="returnTo" value="/admin"`, `"/register?returnTo=%2Fadmin"`, `"/forgot-password?returnTo=%2Fadmin"`)
+		r.WantIn(`name="returnTo" value="/admin"`, `"/register?returnTo=%2Fadmin"`, `"/forgot-password?returnTo=%2Fadmin"`)
 	})
 }

@@ -26,7 +26,7 @@ func TestOnlyTheBrowserThatGaveThePasswordCanGiveTheCode(t *testing.T) {
 		other := browse(t, s.Client(), "/login").signIn(ann)
 		for _, thief := range []*visitor{other, browse(t, s.Client(), "/login")} {
 			thief.open(v.at).sees(401, "in the browser that began it")
-			wantNotIn(t, thief.page, ann)
+			thief.page.WantNotIn(ann)
 			thief.page = v.page
 			thief.press("Verify", "code", code).sees(401).hasNoSession()
 		}
@@ -73,7 +73,7 @@ func TestATrustedDeviceSkipsTheStepUntilItIsRevoked(t *testing.T) {
 		v.press("Revoke").sees(200, "second step again").press("Sign out").signIn(ann).sees(200, "Enter your code")
 
 		s.Restart(servertest.Settings{"MFA_TRUST_DAYS": "0"})
-		wantNotIn(t, v.open(v.at).page.Want(200), "Trust this device")
+		v.open(v.at).page.Want(200).WantNotIn("Trust this device")
 	})
 }
 
@@ -108,7 +108,7 @@ func TestAnUnusualSignInTakesAMailedCodeAndThenAnyFurtherStep(t *testing.T) {
 		signedIn(s.Client().With("X-Forwarded-For", geotest.London), ann)
 		s.Restart(servertest.Settings{"MFA_POLICY": "all"})
 		v := browse(t, s.Client().With("X-Forwarded-For", geotest.Sydney), "/login").signIn(ann).sees(200, "looks unusual")
-		wantNotIn(t, v.page, "Trust this device")
+		v.page.WantNotIn("Trust this device")
 		s.Relay.Wait(t, ann, "sign-in code")
 		v.press("Send it again").sees(200, "We sent it again")
 		v.press("Verify", "code", servertest.SixDigits(s.Relay.Wait(t, ann, "sign-in code").Text)).sees(200, "Set up two-step").hasNoSession()
@@ -127,8 +127,8 @@ func TestAPushIsCollectedWithoutJavaScriptOrExplainedOnceDenied(t *testing.T) {
 		v.press("Continue").sees(401, "Sign-in denied").follow("Start again").signIn(ann).press("Send notification")
 		v.press("Continue").sees(200, "No approval has arrived")
 
-		device.Approve(all(v.page, `class="number">(\d\d)<`)[0]).Want(200)
-		wait := all(v.page, `data-wait="([^"]+)"`)[0]
+		device.Approve(v.page.All(`class="number">(\d\d)<`)[0]).Want(200)
+		wait := v.page.All(`data-wait="([^"]+)"`)[0]
 		s.Client().Get(wait).WantField("approved", "")
 		v.client.Get(wait).WantField("approved", "true")
 		v.hasNoSession().press("Continue").isAt("/account")
@@ -174,7 +174,7 @@ func TestAChallengeFromTheAPIIsOfNoUseInALink(t *testing.T) {
 		form := fields("challenge", id, "method", "totp", "code", app.Next())
 		for _, reader := range []*servertest.Client{s.Client(), browse(t, s.Client(), "/login").signIn(ann).client} {
 			for _, route := range []string{"/login/step", "/login/step/send", "/login/enrol", "/login/enrol/confirm"} {
-				wantNotIn(t, reader.Get(route+"?"+form.Encode()).Want(401), ann)
+				reader.Get(route + "?" + form.Encode()).Want(401).WantNotIn(ann)
 				reader.Post(route+"?"+form.Encode(), form).Want(401)
 			}
 		}
@@ -183,10 +183,10 @@ func TestAChallengeFromTheAPIIsOfNoUseInALink(t *testing.T) {
 }
 
 func TestALinkCannotSayThatAThiefIsOut(t *testing.T) {
-	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
+	servertest.Run(t, nil, func(_ *testing.T, s *servertest.Server) {
 		c := signedIn(s.Client(), servertest.AdminEmail)
-		wantNotIn(t, c.Get("/account?notice=disowned"), "no longer works")
-		wantNotIn(t, c.Get("/account?notice=password-changed"), "was changed")
+		c.Get("/account?notice=disowned").WantNotIn("no longer works")
+		c.Get("/account?notice=password-changed").WantNotIn("was changed")
 	})
 }
 

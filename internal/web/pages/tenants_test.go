@@ -31,14 +31,14 @@ func TestEveryAddressAndCookieOfATenantStaysUnderItsPath(t *testing.T) {
 		pages = append(pages, acme.Client().Get(path))
 	}
 	for _, page := range pages {
-		for _, address := range all(page.Want(200), ` [a-z-]+="(/[^"]*)"`) {
+		for _, address := range page.Want(200).All(` [a-z-]+="(/[^"]*)"`) {
 			if !strings.HasPrefix(address, "/t/acme/") {
 				t.Errorf("%s is outside the tenant", address)
 			}
 		}
 	}
 	owner.Get("/manifest.webmanifest").WantField("scope", "/t/acme/").WantField("id", "/t/acme/approve").WantField("start_url", "/t/acme/approve")
-	wantIn(t, owner.Get("/push-worker.js"), `"page":"/t/acme/approve"`)
+	owner.Get("/push-worker.js").WantIn(`"page":"/t/acme/approve"`)
 
 	for name, r := range map[string]*servertest.Response{
 		"doorward_errand_acme": acme.Client().Post("/forgot-password", fields("email", ann)),
@@ -55,11 +55,11 @@ func TestAdministratorsAreLedToTheirOwnTenantsConsole(t *testing.T) {
 	s := startWithAdmin(t, nil)
 	for base, in := range map[string]*servertest.Server{"": s, "/t/acme": s.AddTenant("acme")} {
 		in.AddUser(ann)
-		wantNotIn(t, signedIn(in.Client(), ann).Get("/account").Want(200), "/admin")
+		signedIn(in.Client(), ann).Get("/account").Want(200).WantNotIn("/admin")
 		c, target := in.Client(), base+"/admin/users?q=ann"
-		wantIn(t, c.Get("/login?returnTo="+url.QueryEscape(target)), `name="returnTo" value="`+target+`"`)
-		wantRedirect(t, c.Post("/login", fields("email", servertest.AdminEmail, "password", servertest.Password, "returnTo", target)), target)
-		wantIn(t, c.Get("/account"), `href="`+base+`/admin"`)
+		c.Get("/login?returnTo=" + url.QueryEscape(target)).WantIn(`name="returnTo" value="` + target + `"`)
+		c.Post("/login", fields("email", servertest.AdminEmail, "password", servertest.Password, "returnTo", target)).WantRedirect(target)
+		c.Get("/account").WantIn(`href="` + base + `/admin"`)
 	}
 }
 
@@ -67,19 +67,19 @@ func TestAnUnknownOrSuspendedTenantGetsAPageThatLeadsInNoCircle(t *testing.T) {
 	t.Parallel()
 	s := startWithAdmin(t, nil)
 	unknown := s.Client().Get("/t/nobody/login").Want(404)
-	wantIn(t, unknown, "Organisation not found")
-	wantNotIn(t, unknown, "<a ")
-	wantIn(t, s.Client().Get("/nowhere"), "Go to your account")
+	unknown.WantIn("Organisation not found")
+	unknown.WantNotIn("<a ")
+	s.Client().Get("/nowhere").WantIn("Go to your account")
 
 	acme := s.AddTenant("acme")
 	c := signedIn(acme.Client(), servertest.AdminEmail)
 	acme.Configure(tenant.Change{Suspended: new(true), Color: new(yellow), Logo: wordmark(t, 1)})
 	for _, r := range []*servertest.Response{c.Get("/login"), c.Get("/account"), c.Post("/login", fields("email", ann, "password", "wrong"))} {
-		wantIn(t, r.Want(403), "Sign-in is suspended")
-		wantNotIn(t, r, "<a ", "<form")
+		r.Want(403).WantIn("Sign-in is suspended")
+		r.WantNotIn("<a ", "<form")
 	}
-	wantNotIn(t, c.Get("/nowhere").Want(404), "<a ")
-	for _, file := range all(c.Get("/login"), ` (?:href|src)="/t/acme([^"]+)"`) {
+	c.Get("/nowhere").Want(404).WantNotIn("<a ")
+	for _, file := range c.Get("/login").All(` (?:href|src)="/t/acme([^"]+)"`) {
 		c.Get(file).Want(200)
 	}
 }
@@ -95,8 +95,8 @@ func TestSetUpMakesNoAdministratorOfANewTenant(t *testing.T) {
 	acme := s.In("acme")
 	for _, token := range []string{"", s.Tenant().SetupToken(), acme.Tenant().SetupToken()} {
 		c := acme.Client().With("X-Forwarded-For", "")
-		wantRedirect(t, c.Get("/setup?token="+token), "/t/acme/login")
-		wantRedirect(t, c.Post("/setup", fields("token", token, "email", ann, "password", servertest.Password)), "/t/acme/login")
+		c.Get("/setup?token=" + token).WantRedirect("/t/acme/login")
+		c.Post("/setup", fields("token", token, "email", ann, "password", servertest.Password)).WantRedirect("/t/acme/login")
 	}
 	servertest.Equal(t, "users", s.Rows("users"), 0)
 }

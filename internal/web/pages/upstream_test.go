@@ -129,7 +129,7 @@ func TestTwoVariablesAreEnoughForAPreset(t *testing.T) {
 	s.AddUser(servertest.AdminEmail, "admin")
 	servertest.Equal(t, "calls before the first sign-in", mock.Requests(""), 0)
 	browse(t, s.Client(), "/register").sees(200, "Continue with Google").follow("Continue with GitLab").comeBack(mock).me().WantField("email", ada)
-	wantNotIn(t, s.AddTenant("acme").Client().Get("/login"), "Continue with")
+	s.AddTenant("acme").Client().Get("/login").WantNotIn("Continue with")
 	s.SignInAsAdmin().Do("DELETE", "/api/v1/admin/connections/google", nil).WantField("field", "slug")
 }
 

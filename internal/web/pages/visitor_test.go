@@ -92,7 +92,7 @@ func (v *visitor) signIn(email string) *visitor {
 
 func (v *visitor) sees(status int, parts ...string) *visitor {
 	v.t.Helper()
-	wantIn(v.t, v.page.Want(status), parts...)
+	v.page.Want(status).WantIn(parts...)
 	return v
 }
 
@@ -107,14 +107,14 @@ func (v *visitor) hasNoSession() *visitor {
 	if v.gotSession {
 		v.t.Fatalf("a session cookie was set on the way to %s", v.at)
 	}
-	wantRedirect(v.t, v.client.Get("/account"), "/login")
+	v.client.Get("/account").WantRedirect("/login")
 	return v
 }
 
 // scan returns an app that has read the page's key.
 func (v *visitor) scan(s *servertest.Server) *servertest.App {
 	v.t.Helper()
-	secret := strings.Join(all(v.page, `<span>([A-Z2-7]{4})</span>`), "")
+	secret := strings.Join(v.page.All(`<span>([A-Z2-7]{4})</span>`), "")
 	v.sees(200, "data:image/png;base64,", `href="otpauth://totp/Doorward:`, "secret="+secret+"&")
 	return s.NewApp(secret)
 }
