@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,6 +16,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/infra/keys"
+	"github.com/doorward-auth/doorward/internal/infra/memo"
 )
 
 const (
@@ -26,7 +26,7 @@ const (
 )
 
 // An id has no colon, and so cannot be taken for a resource in a token's audience.
-var idForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._~@-]{0,99}$`)
+var idForm = memo.Regexp(`^[A-Za-z0-9][A-Za-z0-9._~@-]{0,99}$`)
 
 // Change makes or changes a client. What it leaves out stays as it is.
 type Change struct {

@@ -2,19 +2,19 @@ package client
 
 import (
 	"crypto/hmac"
-	"regexp"
 	"strings"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/infra/keys"
+	"github.com/doorward-auth/doorward/internal/infra/memo"
 )
 
 // FormerSecretLasts is how long a secret still works after a rotation.
 const FormerSecretLasts = 24 * time.Hour
 
-var secretForm = regexp.MustCompile(`^[ -~]{16,256}$`)
+var secretForm = memo.Regexp(`^[ -~]{16,256}$`)
 
 // secrets are keyed hashes. A slow hash would add nothing to that but 20 ms for each token.
 type secrets struct {
@@ -50,7 +50,7 @@ func (c *Client) settleSecret(t *tenant.Tenant, given *string) (secret string, e
 		secret = keys.NewToken()
 	case secret == "" || hmac.Equal(c.hash(t, secret), c.secrets.Current):
 		return "", nil
-	case !secretForm.MatchString(secret):
+	case !secretForm().MatchString(secret):
 		return "", refusal.Invalid("clientSecret", "must be 16 to 256 printable ASCII characters")
 	}
 	c.secrets = secrets{Current: c.hash(t, secret)}

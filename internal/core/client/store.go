@@ -95,7 +95,7 @@ const selectClients = `SELECT id, client_id, version, self_registered, sealed, c
 
 // Find returns a client as the database has it, or ErrNotFound.
 func Find(ctx context.Context, r db.Reader, t *tenant.Tenant, id string) (*Client, error) {
-	if !idForm.MatchString(id) {
+	if !idForm().MatchString(id) {
 		return nil, ErrNotFound
 	}
 	return scanner(t)(r.Get(ctx, selectClients+` WHERE tenant_id = $1 AND client_id = $2`, t.ID, id))
@@ -223,7 +223,7 @@ func (s *Store) Put(ctx context.Context, tx *db.Tx, t *tenant.Tenant, change Cha
 
 func (s *Store) blank(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id string, selfRegistered bool) (*Client, error) {
 	c := &Client{ID: cmp.Or(id, uuid.NewString()), Row: uuid.NewString(), Version: t.Version(), SelfRegistered: selfRegistered, CreatedAt: s.now()}
-	if !idForm.MatchString(c.ID) {
+	if !idForm().MatchString(c.ID) {
 		return nil, refusal.Invalid("clientId", "must be up to 100 ASCII letters, digits or . _ ~ @ -, and begin with a letter or digit")
 	}
 	// A token that the client gets for itself has this id as its subject.

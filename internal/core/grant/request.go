@@ -3,7 +3,6 @@ package grant
 import (
 	"cmp"
 	"net/url"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +11,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/client"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
+	"github.com/doorward-auth/doorward/internal/infra/memo"
 )
 
 // Limits of a request's parameters, in characters.
@@ -41,7 +41,7 @@ func ResponseModes() []string { return []string{inQuery, inFragment, inForm} }
 func Prompts() []string { return []string{"none", "login", "consent", "select_account"} }
 
 // sha256Form is that of a PKCE challenge, and of a key's thumbprint.
-var sha256Form = regexp.MustCompile(`^[A-Za-z0-9_-]{43}$`)
+var sha256Form = memo.Regexp(`^[A-Za-z0-9_-]{43}$`)
 
 // These are refused on a page, since nothing says that the address is the client's.
 var (
@@ -125,7 +125,7 @@ func (s *Service) read(t *tenant.Tenant, a *Authorization, params url.Values) er
 	if a.Nonce = params.Get("nonce"); refusal.CheckLine("", a.Nonce, maxNonce) != nil {
 		return InvalidRequest.Saying("nonce must be one line of up to %d characters.", maxNonce)
 	}
-	if a.Key = params.Get("dpop_jkt"); a.Key != "" && !sha256Form.MatchString(a.Key) {
+	if a.Key = params.Get("dpop_jkt"); a.Key != "" && !sha256Form().MatchString(a.Key) {
 		return InvalidRequest.Saying("dpop_jkt must be a SHA-256 thumbprint.")
 	}
 	return cmp.Or(a.readChallenge(params), a.readReach(t, params), s.readWishes(t, a, params))
@@ -140,7 +140,7 @@ func (a *Authorization) readChallenge(params url.Values) error {
 		return InvalidRequest.Saying("code_challenge is required.")
 	case method != "S256":
 		return InvalidRequest.Saying("code_challenge_method must be S256.")
-	case !sha256Form.MatchString(a.Challenge):
+	case !sha256Form().MatchString(a.Challenge):
 		return InvalidRequest.Saying("code_challenge must be a SHA-256 hash in base64url, without padding.")
 	}
 	return nil

@@ -8,7 +8,6 @@ import (
 	"encoding/base64"
 	"errors"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -20,9 +19,10 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/keys"
+	"github.com/doorward-auth/doorward/internal/infra/memo"
 )
 
-var verifierForm = regexp.MustCompile(`^[A-Za-z0-9._~-]{43,128}$`)
+var verifierForm = memo.Regexp(`^[A-Za-z0-9._~-]{43,128}$`)
 
 // Tokens are the answer of the token endpoint.
 type Tokens struct {
@@ -96,7 +96,7 @@ func (s *Service) redeemCode(ctx context.Context, x exchange) (Tokens, error) {
 	case r.Challenge == "" && verifier != "":
 		return Tokens{}, InvalidGrant.Saying("code_verifier is given, but the authorization request had no code_challenge.")
 	case r.Challenge == "" && (x.client.Public || x.client.RequirePKCE),
-		r.Challenge != "" && (!verifierForm.MatchString(verifier) || !hmac.Equal([]byte(hashOf(verifier)), []byte(r.Challenge))):
+		r.Challenge != "" && (!verifierForm().MatchString(verifier) || !hmac.Equal([]byte(hashOf(verifier)), []byte(r.Challenge))):
 		return Tokens{}, InvalidGrant.Saying("code_verifier is missing or wrong. It has 43 to 128 characters.")
 	case r.Key != "" && r.Key != x.key:
 		return Tokens{}, InvalidGrant.Saying("The code is bound to a DPoP key that the request does not show.")

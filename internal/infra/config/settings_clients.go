@@ -3,10 +3,11 @@ package config
 import (
 	"errors"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/doorward-auth/doorward/internal/infra/memo"
 )
 
 // OAuthPolicy holds the rules for the applications that a tenant protects.
@@ -51,11 +52,11 @@ func passing(check func(string) error) func(string) (string, error) {
 }
 
 // scopeToken is that of RFC 6749, less the marks that separate entries in a setting.
-var scopeToken = regexp.MustCompile(`^[!#-&(-+\--\[\]-~]{1,100}$`)
+var scopeToken = memo.Regexp(`^[!#-&(-+\--\[\]-~]{1,100}$`)
 
 // CheckScope refuses what cannot be a scope. Its error, like CheckResource's, continues a sentence.
 func CheckScope(text string) error {
-	if !scopeToken.MatchString(text) {
+	if !scopeToken().MatchString(text) {
 		return errors.New("must be up to 100 ASCII characters, without spaces, commas, quotes or backslashes")
 	}
 	return nil

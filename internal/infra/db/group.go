@@ -73,7 +73,9 @@ func (d *DB) takePart(ctx context.Context, work func(*sql.Tx) (keep bool)) (g *g
 	}()
 	// The first needs no savepoint, as nobody else has anything to lose yet.
 	if g.members == 1 {
-		if broken = nil; !work(g.tx) {
+		if work(g.tx) {
+			broken = nil
+		} else {
 			broken = errUnneeded
 		}
 		return g, nil

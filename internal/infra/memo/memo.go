@@ -1,7 +1,10 @@
 // Package memo remembers answers that are dear to work out, within a fixed number of them.
 package memo
 
-import "sync"
+import (
+	"regexp"
+	"sync"
+)
 
 // Memo is a map that forgets at random once it is full. Its users check that what it
 // returns still holds.
@@ -38,4 +41,10 @@ func (m *Memo[K, V]) Put(key K, value V) {
 		delete(m.entries, other)
 	}
 	m.entries[key] = value
+}
+
+// Regexp compiles a pattern when it is first needed. One that counts to 100 takes as many KiB,
+// which every process would otherwise pay at its start.
+func Regexp(pattern string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
 }

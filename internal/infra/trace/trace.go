@@ -6,14 +6,15 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
-	"regexp"
 	"strings"
+
+	"github.com/doorward-auth/doorward/internal/infra/memo"
 )
 
 var (
-	requestIDForm = regexp.MustCompile(`^[A-Za-z0-9._:=/+-]{1,128}$`)
+	requestIDForm = memo.Regexp(`^[A-Za-z0-9._:=/+-]{1,128}$`)
 	// A version after 00 may have more fields (W3C Trace Context, 3.2.4).
-	parentForm = regexp.MustCompile(`^([0-9a-f]{2})-([0-9a-f]{32})-([0-9a-f]{16})-[0-9a-f]{2}(-.*)?$`)
+	parentForm = memo.Regexp(`^([0-9a-f]{2})-([0-9a-f]{32})-([0-9a-f]{16})-[0-9a-f]{2}(-.*)?$`)
 )
 
 // IDs name a request. Trace and Parent are empty unless its sender is tracing.
@@ -22,14 +23,14 @@ type IDs struct{ Request, Trace, Parent string }
 // Read takes a request's id, or makes one, and what a traceparent header says. What is malformed is ignored.
 func Read(requestID, traceparent string) IDs {
 	ids := IDs{Request: requestID}
-	if requestID == "" || !requestIDForm.MatchString(requestID) {
+	if requestID == "" || !requestIDForm().MatchString(requestID) {
 		ids.Request = fmt.Sprintf("%016x", rand.Uint64()) //nolint:gosec // it guards nothing
 	}
 	if traceparent == "" || len(traceparent) > 512 {
 		return ids
 	}
 	zero := func(id string) bool { return strings.Trim(id, "0") == "" }
-	if m := parentForm.FindStringSubmatch(traceparent); m != nil && m[1] != "ff" && (m[1] != "00" || m[4] == "") && !zero(m[2]) && !zero(m[3]) {
+	if m := parentForm().FindStringSubmatch(traceparent); m != nil && m[1] != "ff" && (m[1] != "00" || m[4] == "") && !zero(m[2]) && !zero(m[3]) {
 		ids.Trace, ids.Parent = m[2], m[3]
 	}
 	return ids
