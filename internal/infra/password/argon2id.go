@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"strings"
 
-	"golang.org/x/crypto/argon2"
+	"github.com/doorward-auth/doorward/internal/infra/password/argon2id"
 )
 
 const (
@@ -19,6 +19,7 @@ type argon2idScheme struct {
 	memoryKiB uint32
 	passes    uint32
 	lanes     uint8
+	deriver   *argon2id.Deriver
 }
 
 func (s argon2idScheme) hash(secret []byte) (string, error) {
@@ -48,7 +49,7 @@ func (s argon2idScheme) decoy() string {
 }
 
 func (s argon2idScheme) derive(secret, salt []byte) []byte {
-	return argon2.IDKey(secret, salt, s.passes, s.memoryKiB, s.lanes, argon2KeyBytes)
+	return s.deriver.Key(secret, salt, argon2id.Params{MemoryKiB: s.memoryKiB, Passes: s.passes, Lanes: s.lanes, KeyBytes: argon2KeyBytes})
 }
 
 // encode returns a PHC string.

@@ -16,6 +16,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/doorward-auth/doorward/internal/infra/password/argon2id"
 	"github.com/doorward-auth/doorward/internal/infra/password/foreign"
 )
 
@@ -40,15 +41,16 @@ type Hasher struct {
 
 // NewHasher returns a Hasher. It computes nothing and starts nothing.
 func NewHasher(opts Options) *Hasher {
+	pool := newPool(max(opts.Workers, 1))
 	// The first choice of OWASP's Password Storage Cheat Sheet.
-	argon := argon2idScheme{memoryKiB: 19 * 1024, passes: 2, lanes: 1}
+	argon := argon2idScheme{memoryKiB: 19 * 1024, passes: 2, lanes: 1, deriver: &pool.deriver}
 	cost := bcryptScheme(12)
 	if opts.Cheap {
-		argon = argon2idScheme{memoryKiB: 8, passes: 1, lanes: 1}
+		argon.memoryKiB, argon.passes = 8, 1
 		cost = minBcryptCost
 	}
 
-	h := &Hasher{current: argon, unlimited: argon, pool: newPool(max(opts.Workers, 1))}
+	h := &Hasher{current: argon, unlimited: argon, pool: pool}
 	if opts.Scheme == "bcrypt" {
 		h.current = cost
 	}
@@ -59,7 +61,7 @@ func NewHasher(opts Options) *Hasher {
 // scheme and work factors.
 func (h *Hasher) Hash(ctx context.Context, password string) (string, error) {
 	secret := normalize(password)
-	release, err := h.pool.acquire(ctx, false)
+	release, err := h.pool.acquire(ctx, ownDemand())
 	if err != nil {
 		return "", err
 	}
@@ -72,7 +74,7 @@ func (h *Hasher) Hash(ctx context.Context, password string) (string, error) {
 // long as any other. An error means that the password was not checked.
 func (h *Hasher) Verify(ctx context.Context, password, hash string) (bool, error) {
 	stored := cmp.Or(hash, h.current.decoy())
-	matches, heavy := h.current.read(stored), false
+	matches, need := h.current.read(stored), ownDemand()
 	if matches == nil {
 		matches = h.unlimited.read(stored)
 	}
@@ -83,10 +85,13 @@ func (h *Hasher) Verify(ctx context.Context, password, hash string) (bool, error
 		}
 		// A wrong password takes no less time than it does for an unknown name.
 		decoy := h.current.read(h.current.decoy())
-		matches, heavy = func(secret string) bool { return other.Matches(secret) || decoy(secret) }, other.Heavy()
+		matches, need = func(secret string) bool { return other.Matches(secret) || decoy(secret) }, allocating
+		if other.Heavy() {
+			need = heavy
+		}
 	}
 
-	release, err := h.pool.acquire(ctx, heavy)
+	release, err := h.pool.acquire(ctx, need)
 	if err != nil {
 		return false, err
 	}
@@ -114,6 +119,18 @@ func (h *Hasher) Outdated(password, hash string) bool {
 // guesses callers have let through.
 func (h *Hasher) Checks() int64 {
 	return h.checks.Load()
+}
+
+// Engine names the code that computes Argon2id, for the log: "avx512", "avx2" or
+// "x/crypto", followed by a remark if faster code failed its self-check.
+func (h *Hasher) Engine() string { return argon2id.Engine() }
+
+// ownDemand is that of the hashes that this package makes.
+func ownDemand() demand {
+	if argon2id.Allocates() {
+		return allocating
+	}
+	return reusing
 }
 
 // schemeFor keeps long passwords from bcrypt, which would ignore their end.

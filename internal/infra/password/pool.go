@@ -9,6 +9,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/doorward-auth/doorward/internal/infra/password/argon2id"
 )
 
 // ErrBusy means that too many passwords are waiting to be hashed. Nothing was
@@ -24,11 +26,25 @@ const (
 	idleAfter = 3 * time.Second
 )
 
+// A demand is what a hash asks of memory.
+type demand int
+
+const (
+	// reusing hashes leave next to no garbage.
+	reusing demand = iota
+	// allocating hashes may leave tens of megabytes of it.
+	allocating
+	// heavy hashes are so large or slow that they run one at a time.
+	heavy
+)
+
 // A pool bounds how many hashes run at once, and with that their memory.
 // Callers hash on their own goroutines, so there is nothing to shut down.
 type pool struct {
 	workers, heavy              chan struct{}
 	waiting, waitingHeavy, shed atomic.Int64
+	// deriver keeps the memory of our own hashes.
+	deriver argon2id.Deriver
 
 	// onIdle runs once hashing has stopped. Left alone, the runtime of a quiet
 	// server would keep the memory of its last hashes for minutes.
@@ -38,20 +54,26 @@ type pool struct {
 }
 
 func newPool(workers int) *pool {
-	return &pool{workers: make(chan struct{}, workers), heavy: make(chan struct{}, 1), onIdle: giveBackMemory}
+	p := &pool{workers: make(chan struct{}, workers), heavy: make(chan struct{}, 1)}
+	p.onIdle = p.giveBackMemory
+	return p
 }
 
 // giveBackMemory collects twice, as that is what it takes to empty a sync.Pool.
-func giveBackMemory() {
+func (p *pool) giveBackMemory() {
+	p.deriver.Release()
 	runtime.GC()
 	debug.FreeOSMemory()
 }
 
 // acquire waits for a worker, first come first served. Heavy hashes first wait for each other,
 // and in a short queue: they come by import, and must not hold up every other sign-in.
-func (p *pool) acquire(ctx context.Context, heavy bool) (release func(), err error) {
-	if !heavy {
+func (p *pool) acquire(ctx context.Context, need demand) (release func(), err error) {
+	switch need {
+	case reusing:
 		return p.release, p.wait(ctx, p.workers, &p.waiting, maxWaiting)
+	case allocating:
+		return p.collectAndRelease, p.wait(ctx, p.workers, &p.waiting, maxWaiting)
 	}
 	if err := p.wait(ctx, p.heavy, &p.waitingHeavy, maxWaitingHeavy); err != nil {
 		return nil, err
@@ -91,13 +113,16 @@ func (p *pool) wait(ctx context.Context, seats chan struct{}, waiting *atomic.In
 	}
 }
 
-func (p *pool) release() {
-	// Every Argon2id hash allocates its memory afresh, and at its own pace the
-	// collector lets a burst reach three times what is in use. Collecting
-	// before the next caller starts lets that one reuse what this one had.
+// collectAndRelease lets the next caller reuse what this one allocated. At its
+// own pace, the collector lets a burst reach three times what is in use.
+func (p *pool) collectAndRelease() {
 	if p.waiting.Load() > 0 {
 		runtime.GC()
 	}
+	p.release()
+}
+
+func (p *pool) release() {
 	<-p.workers
 
 	p.mu.Lock()

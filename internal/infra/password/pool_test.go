@@ -9,6 +9,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/doorward-auth/doorward/internal/infra/password/argon2id"
 )
 
 // These tests run under synctest, where time is fake and passes only when
@@ -19,7 +21,7 @@ func occupied(t *testing.T) *Hasher {
 	t.Helper()
 	h := cheap("argon2id")
 	for range 2 {
-		if _, err := h.pool.acquire(t.Context(), false); err != nil {
+		if _, err := h.pool.acquire(t.Context(), reusing); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -97,32 +99,43 @@ func TestMemoryIsGivenBackOnceAfterTheLastHash(t *testing.T) {
 	})
 }
 
-func TestMemoryIsCollectedBetweenHashesInABurst(t *testing.T) {
+func TestABurstCollectsOnlyAfterHashesThatLeaveGarbage(t *testing.T) {
 	collections := func() uint32 {
 		var stats runtime.MemStats
 		runtime.ReadMemStats(&stats)
 		return stats.NumForcedGC
 	}
-	p := newPool(1)
-	p.onIdle = func() {}
-	p.workers <- struct{}{}
-	p.waiting.Store(1)
+	const saltAndKey = "$ZG9vcndhcmQtdmVjdG9yIQ$nLMsufKtfjmYSe/eVpRUCnfjI/zRc2D2"
+	for hash, want := range map[string]bool{
+		"": argon2id.Allocates(),
+		"$argon2id$v=19$m=64,t=3,p=2" + saltAndKey:    true,
+		"$argon2id$v=19$m=32769,t=1,p=1" + saltAndKey: true,
+	} {
+		h := cheap("argon2id")
+		h.pool.onIdle = func() {}
+		h.pool.waiting.Store(1)
 
-	before := collections()
-	p.release()
-	if collections() == before {
-		t.Error("the next hash starts before the last one's memory is free")
+		// The hashers of other tests collect when they fall idle, but not during every try.
+		always := true
+		for range 3 {
+			before := collections()
+			matches(t, h, passphrase, hash)
+			always = always && collections() > before
+		}
+		if always != want {
+			t.Errorf("%q: collected %t, want %t", hash, always, want)
+		}
 	}
 }
 
 func TestHeavyHashesWaitForEachOtherAndLeaveTheOtherWorkersFree(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		h := cheap("argon2id")
-		if _, err := h.pool.acquire(t.Context(), true); err != nil {
+		if _, err := h.pool.acquire(t.Context(), heavy); err != nil {
 			t.Fatal(err)
 		}
-		const heavy = "$argon2id$v=19$m=102400,t=2,p=8$ZG9vcndhcmQtdmVjdG9yIQ$nLMsufKtfjmYSe/eVpRUCnfjI/zRc2D2"
-		if _, err := h.Verify(t.Context(), passphrase, heavy); !errors.Is(err, ErrBusy) {
+		const large = "$argon2id$v=19$m=102400,t=2,p=8$ZG9vcndhcmQtdmVjdG9yIQ$nLMsufKtfjmYSe/eVpRUCnfjI/zRc2D2"
+		if _, err := h.Verify(t.Context(), passphrase, large); !errors.Is(err, ErrBusy) {
 			t.Errorf("a second heavy hash: got %v, want ErrBusy", err)
 		}
 		mustHash(t, h, passphrase)

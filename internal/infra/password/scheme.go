@@ -1,7 +1,6 @@
 package password
 
-// A scheme is a hash function with its work factors. Two schemes are == when
-// they do the same work.
+// A scheme is a hash function with its work factors.
 type scheme interface {
 	hash(secret []byte) (string, error)
 	// read returns the check of a hash that is as this scheme would make it, and otherwise nil.
