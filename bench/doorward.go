@@ -46,6 +46,9 @@ func install(ctx context.Context, box *sandbox.Box, o options) (*doorward, error
 	if err == nil {
 		err = box.Install(ctx, source, o.binary)
 	}
+	if err == nil {
+		err = forget(box.Path("doorward"))
+	}
 	if err == nil && o.database == "postgres" {
 		err = d.startPostgres(ctx)
 	}

@@ -19,7 +19,7 @@ const (
 func (d *doorward) footprint(ctx context.Context, watch time.Duration) error {
 	d.transport.CloseIdleConnections()
 	pause(ctx, settle)
-	afterLoad := mebibytes(d.process.PID, "VmRSS")
+	afterLoad := d.memory()
 	restart, err := d.timeStarts(ctx, func(int) error { return nil })
 	if err != nil {
 		return err
@@ -27,7 +27,7 @@ func (d *doorward) footprint(ctx context.Context, watch time.Duration) error {
 	pause(ctx, settle)
 	cpu := cpuTime(d.process.PID)
 	pause(ctx, watch)
-	share, idle := (cpuTime(d.process.PID)-cpu).Seconds()/watch.Seconds(), mebibytes(d.process.PID, "VmRSS")
+	share, idle := (cpuTime(d.process.PID)-cpu).Seconds()/watch.Seconds(), d.memory()
 
 	first, err := d.timeStarts(ctx, func(n int) error {
 		name := fmt.Sprint("empty", n)
@@ -40,7 +40,7 @@ func (d *doorward) footprint(ctx context.Context, watch time.Duration) error {
 	if err != nil {
 		return err
 	}
-	fmt.Printf("\nIdle: %.1f MiB and %.2f%% of a core; %.1f MiB after the load.\n", idle, 100*share, afterLoad)
+	fmt.Printf("\nIdle: %.2f%% of a core, and %s. After the load: %s.\n", 100*share, idle, afterLoad)
 	fmt.Printf("To the first answer, the median of %d: %d ms on an empty database, %d ms on the seeded one.\n", starts, first.Milliseconds(), restart.Milliseconds())
 	return nil
 }
@@ -66,4 +66,8 @@ func pause(ctx context.Context, span time.Duration) {
 	case <-ctx.Done():
 	case <-time.After(span):
 	}
+}
+
+func (d *doorward) memory() string {
+	return fmt.Sprintf("%.1f MiB, of which %.1f are not pages of the binary", mebibytes(d.process.PID, "VmRSS"), mebibytes(d.process.PID, "RssAnon"))
 }

@@ -3,12 +3,15 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"os"
 	"path/filepath"
 	"strings"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/doorward-auth/doorward/internal/testenv/sandbox"
 )
@@ -29,7 +32,7 @@ func cpuTime(pid int) (used time.Duration) {
 	return used
 }
 
-// mebibytes returns a process's resident memory: VmRSS now, or VmHWM at its peak.
+// mebibytes returns a process's resident memory: VmRSS now, RssAnon without the pages of files, or VmHWM at its peak.
 func mebibytes(pid int, figure string) float64 {
 	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
 	_, rest, _ := strings.Cut(string(status), figure+":")
@@ -38,4 +41,15 @@ func mebibytes(pid int, figure string) float64 {
 		return math.NaN()
 	}
 	return kibibytes / 1024
+}
+
+// forget drops a file from the kernel's cache, as a reboot would. A binary that was just written is
+// cached in large pieces, each of which counts as resident if one byte of it is used.
+func forget(name string) error {
+	f, err := os.Open(name)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	return errors.Join(f.Sync(), unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_DONTNEED))
 }

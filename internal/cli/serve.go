@@ -33,7 +33,7 @@ func serve(cmd *cobra.Command, _ []string) error {
 	if err != nil {
 		return err
 	}
-	log.InfoContext(ctx, "listening", "addr", s.Addr().String(), "url", s.Tenant().Issuer(), "version", version())
+	log.InfoContext(ctx, "listening", "addr", s.Addr().String(), "url", s.Tenant().Issuer(), "version", version(), "argon2id", s.Hasher.Engine())
 	if err := greet(ctx, cmd.OutOrStdout(), cfg, s); err != nil {
 		log.WarnContext(ctx, "the start-up summary could not be printed", "error", err)
 	}

@@ -14,29 +14,28 @@ import (
 )
 
 const (
-	// maxSeen bounds the copies of users that Me keeps, to about 8 MiB.
-	maxSeen = 10_000
-	// seenFor is how long a copy may miss another process's change: as long as this one may miss its revocations.
-	seenFor = revocation.PollInterval
+	// maxSeen bounds the copies of users that Me keeps, to about 16 MiB.
+	maxSeen = 20_000
+	// seenFor bounds how long a copy misses what no node tells the others: the time and address of a later sign-in.
+	seenFor = revocation.Margin
 )
 
 // sighting is a session's user.
 type sighting struct {
 	user *user.User
-	// version rises with a change of roles, for at least revocation.Margin, and changes with any that this node makes.
+	// version rises with a change of roles, for at least seenFor, and changes with any change.
 	version int64
 	changes uint32
-	// read is by the monotonic clock, and at by the service's.
-	read, at time.Time
+	at      time.Time
 }
 
-// Me returns the user whom a credential speaks for, whom the caller must not change. Applications
-// ask this to check a token, so it is answered from a copy while that is fresh, and while the database is away.
+// Me returns the user whom a credential speaks for, whom the caller must not change. Applications ask
+// this to check a token, so it is answered from a copy until the user changes, and while the database is away.
 func (s *Service) Me(ctx context.Context, t *tenant.Tenant, id session.Identity) (*user.User, error) {
-	now := sighting{version: s.sessions.MinVersion(t, id.SessionID), changes: s.db.Changes(id.UserID), read: time.Now()}
+	now := sighting{version: s.sessions.MinVersion(t, id.SessionID), changes: s.db.Changes(id.UserID), at: s.now()}
 	last, found := s.lastSeen.Get(id.SessionID)
-	found = found && last.version == now.version && last.user.ID == id.UserID
-	if found && last.changes == now.changes && now.read.Sub(last.read) < seenFor {
+	found = found && last.user.ID == id.UserID && last.version == now.version && now.at.Sub(last.at) < seenFor
+	if found && last.changes == now.changes {
 		return last.user, nil
 	}
 	u, err := user.ByID(ctx, s.db, t, id.UserID)
@@ -44,9 +43,9 @@ func (s *Service) Me(ctx context.Context, t *tenant.Tenant, id session.Identity)
 	case errors.Is(err, user.ErrNotFound), err == nil && u.Disabled:
 		return nil, &session.TokenError{UserID: id.UserID, Err: refusal.InvalidToken}
 	case err == nil:
-		now.user, now.at = u, s.now()
+		now.user = u
 		s.lastSeen.Put(id.SessionID, now)
-	case errors.Is(err, db.ErrUnavailable) && found && s.now().Sub(last.at) < revocation.Margin:
+	case errors.Is(err, db.ErrUnavailable) && found:
 		return last.user, nil
 	}
 	return u, err

@@ -4,12 +4,13 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
-// page is how many entries one query reads.
+// page is how many entries one query reads. As a parameter, it would have SQLite plan the query anew each time.
 const page = 5000
 
 // Grown says when to Poll before the interval is over.
@@ -77,7 +78,7 @@ func (l *List) readFrom(ctx context.Context, seq int64) (all []Logged, err error
 				err = row.Scan(&e.Seq, &e.TenantID, &e.Kind, &e.ID, &e.MinVersion, &e.Until)
 				seq = e.Seq + 1
 				return e, err
-			}, `SELECT seq, tenant_id, kind, subject, min_version, expires_at FROM revocations WHERE seq >= $1 ORDER BY seq LIMIT $2`, seq, page)
+			}, `SELECT seq, tenant_id, kind, subject, min_version, expires_at FROM revocations WHERE seq >= $1 ORDER BY seq LIMIT `+strconv.Itoa(page), seq)
 			all, more = append(all, entries...), len(entries) == page
 			return err
 		})

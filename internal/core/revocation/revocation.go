@@ -36,8 +36,8 @@ var ErrStale = fmt.Errorf("%w: the revocation log has not been read for %s", db.
 // Kind is the sort of thing whose tokens an entry revokes.
 type Kind string
 
-// The kinds. By Settings and Hosts, nodes learn that their copy of a tenant, or of the list
-// of host names, is out of date. The others stop tokens, and are part of the public contract.
+// The kinds. By Settings, Hosts and Copy, nodes learn that their copy of a tenant, of the list
+// of host names, or of what goes by a key of db.Changes, is out of date. The others stop tokens, and are part of the public contract.
 const (
 	Session  Kind = "session"
 	Client   Kind = "client"
@@ -45,9 +45,10 @@ const (
 	Token    Kind = "token"
 	Settings Kind = "settings"
 	Hosts    Kind = "hosts"
+	Copy     Kind = "copy"
 )
 
-func (k Kind) stopsTokens() bool { return k != Settings && k != Hosts }
+func (k Kind) stopsTokens() bool { return k != Settings && k != Hosts && k != Copy }
 
 // Subject is a thing that access tokens depend on.
 type Subject struct {
@@ -97,10 +98,14 @@ type List struct {
 
 // New returns a List that vouches for nothing until its first Poll.
 func New(d *db.DB, now func() time.Time) *List {
-	return &List{
+	l := &List{
 		db: d, now: now, entries: map[Subject]Entry{}, heard: map[Subject]rumour{}, ordered: map[string][]Logged{},
 		changed: make(chan struct{}), grown: make(chan struct{}, 1),
 	}
+	d.TellChanges(func(ctx context.Context, tx *db.Tx, tenantID, key string) {
+		l.Append(ctx, tx, []Entry{{Subject: Subject{tenantID, Copy, key}, Until: now()}})
+	})
+	return l
 }
 
 // Revoked reports whether a subject's token of that version has been revoked.
@@ -170,7 +175,7 @@ func (l *List) Append(ctx context.Context, tx *db.Tx, entries []Entry) {
 			err := tx.Exec(ctx, `INSERT INTO revocations (tenant_id, kind, subject, min_version, expires_at) VALUES ($1, $2, $3, $4, $5)`,
 				e.TenantID, string(e.Kind), e.ID, e.MinVersion, e.Until)
 			// Every start reads the whole log, which a run of new tenants would fill with one subject.
-			if err == nil && !e.Kind.stopsTokens() {
+			if err == nil && !e.Kind.stopsTokens() && e.Kind != Copy {
 				err = tx.Exec(ctx, `DELETE FROM revocations WHERE kind <> 'session' AND tenant_id = $1 AND kind = $2 AND min_version < $3`, e.TenantID, string(e.Kind), e.MinVersion)
 			}
 			if err != nil {
@@ -202,6 +207,10 @@ func (l *List) apply(entries []Entry) {
 // raise takes the greater of each part by itself. A lifetime that was shortened meanwhile must not free
 // the older tokens early, and a database that has forgotten a revocation repeats its version.
 func (l *List) raise(e Entry) {
+	if e.Kind == Copy {
+		l.db.Changed(e.ID)
+		return
+	}
 	known := l.entries[e.Subject]
 	if e.MinVersion = max(e.MinVersion, known.MinVersion); known.Until.After(e.Until) {
 		e.Until = known.Until

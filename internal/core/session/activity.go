@@ -70,21 +70,15 @@ func (s *Service) flush(ctx context.Context, all bool) error {
 	a.flushing.Lock()
 	defer a.flushing.Unlock()
 	pending := a.unwritten(all, s.now())
-	for batch := range slices.Chunk(slices.Collect(maps.Keys(pending)), 200) {
-		changed := map[activityKey]int64{}
+	for batch := range slices.Chunk(slices.Collect(maps.Keys(pending)), 100) {
+		uses := make([]db.Stamp, len(batch))
+		for i, key := range batch {
+			uses[i] = db.Stamp{TenantID: key.tenantID, ID: key.sessionID, At: pending[key]}
+		}
+		var changed []string
 		err := s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) (err error) {
-			for _, key := range batch {
-				// Waiting for one session while holding others could deadlock with
-				// the end of all of a user's sessions.
-				changed[key], err = tx.Change(ctx, `
-					UPDATE sessions SET last_active = $3
-					WHERE id = (SELECT id FROM sessions WHERE tenant_id = $1 AND id = $2 AND last_active < $3`+tx.SkipLocked()+`)`,
-					key.tenantID, key.sessionID, pending[key])
-				if err != nil {
-					return err
-				}
-			}
-			return nil
+			changed, err = tx.Raise(ctx, "sessions", "last_active", uses)
+			return err
 		})
 		if err != nil {
 			return err
@@ -92,7 +86,7 @@ func (s *Service) flush(ctx context.Context, all bool) error {
 		a.mu.Lock()
 		for _, key := range batch {
 			u := a.uses[key]
-			if u.missed++; changed[key] > 0 || u.missed > maxMissed {
+			if u.missed++; slices.Contains(changed, key.sessionID) || u.missed > maxMissed {
 				u.written, u.missed = pending[key], 0
 			}
 			a.uses[key] = u

@@ -93,12 +93,16 @@ func (f *family) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *
 
 // rotate moves the family on to its next token.
 func (f *family) rotate(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *session, by proof, now time.Time) error {
-	spent := f.generation
 	f.advance(t, sess, now)
+	return f.storeRotation(ctx, tx, t, by)
+}
+
+// storeRotation follows an advance.
+func (f *family) storeRotation(ctx context.Context, tx *db.Tx, t *tenant.Tenant, by proof) error {
 	rotated, err := tx.Change(ctx, `
 		UPDATE token_families SET generation = $4, issued_at = $5, expires_at = $6, retry_key = $7, retry_device = $8
 		WHERE tenant_id = $1 AND id = $2 AND generation = $3`,
-		t.ID, f.id, spent, f.generation, f.issuedAt, f.expiresAt, by.key, by.device)
+		t.ID, f.id, f.generation-1, f.generation, f.issuedAt, f.expiresAt, by.key, by.device)
 	if err == nil && rotated == 0 {
 		return refusal.InvalidToken
 	}

@@ -22,12 +22,12 @@ func (u *User) Insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, hash str
 	if err != nil {
 		return err
 	}
-	return u.SetRoles(ctx, tx, t, u.Roles)
+	return u.addRoles(ctx, tx, t, u.Roles)
 }
 
 // Save stores a locked user's identifiers, name and state.
 func (u *User) Save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
-	tx.Changing(u.ID)
+	tx.Changing(ctx, t.ID, u.ID)
 	if err := u.CheckFree(ctx, tx, t); err != nil {
 		return err
 	}
@@ -73,10 +73,14 @@ func (u *User) SetEmail(email string) {
 
 // SetRoles replaces a locked user's roles with a set from ParseRoles.
 func (u *User) SetRoles(ctx context.Context, tx *db.Tx, t *tenant.Tenant, roles []string) error {
-	tx.Changing(u.ID)
+	tx.Changing(ctx, t.ID, u.ID)
 	if err := tx.Exec(ctx, `DELETE FROM user_roles WHERE tenant_id = $1 AND user_id = $2`, t.ID, u.ID); err != nil {
 		return err
 	}
+	return u.addRoles(ctx, tx, t, roles)
+}
+
+func (u *User) addRoles(ctx context.Context, tx *db.Tx, t *tenant.Tenant, roles []string) error {
 	for _, role := range roles {
 		if role == RoleUser {
 			continue
@@ -96,21 +100,21 @@ func (u *User) SetRoles(ctx context.Context, tx *db.Tx, t *tenant.Tenant, roles 
 
 // SetMFA records whether a locked user has a second factor. It is for package factor.
 func (u *User) SetMFA(ctx context.Context, tx *db.Tx, t *tenant.Tenant, enabled bool) error {
-	tx.Changing(u.ID)
+	tx.Changing(ctx, t.ID, u.ID)
 	u.MFAEnabled = enabled
 	return tx.Exec(ctx, `UPDATE users SET mfa_enabled = $3 WHERE tenant_id = $1 AND id = $2`, t.ID, u.ID, enabled)
 }
 
 // NoteLogin records a sign-in.
 func (u *User) NoteLogin(ctx context.Context, tx *db.Tx, t *tenant.Tenant, at time.Time, ip string) error {
-	tx.Changing(u.ID)
+	tx.ChangingHere(u.ID)
 	u.LastLoginAt, u.LastLoginIP = at, ip
 	return tx.Exec(ctx, `UPDATE users SET last_login_at = $3, last_login_ip = $4 WHERE tenant_id = $1 AND id = $2`, t.ID, u.ID, at, ip)
 }
 
 // Delete removes the user and every row that is theirs.
 func (u *User) Delete(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
-	tx.Changing(u.ID)
+	tx.Changing(ctx, t.ID, u.ID)
 	return tx.Exec(ctx, `DELETE FROM users WHERE tenant_id = $1 AND id = $2`, t.ID, u.ID)
 }
 

@@ -66,7 +66,7 @@ func (u *User) DropPassword(ctx context.Context, tx *db.Tx, t *tenant.Tenant) er
 
 // Rehash replaces a locked user's hash with another of the same password.
 func (u *User) Rehash(ctx context.Context, tx *db.Tx, t *tenant.Tenant, hash string) error {
-	tx.Changing(u.ID)
+	tx.ChangingHere(u.ID)
 	u.sealedPassword = u.seal(t, hash)
 	return tx.Exec(ctx, `UPDATE users SET password_sealed = $3, password_version = $4 WHERE tenant_id = $1 AND id = $2`,
 		t.ID, u.ID, u.sealedPassword, u.PasswordVersion)

@@ -33,17 +33,3 @@ func (t *Tx) forStatement(ctx context.Context) (context.Context, error) {
 	}
 	return context.Background(), fault(cmp.Or(t.failed, ctx.Err()))
 }
-
-// Get returns the query's only row. The query runs when the row is scanned.
-func (t *Tx) Get(ctx context.Context, query string, args ...any) Row {
-	return only(ctx, t, query, args)
-}
-
-// Each calls scan for every row. scan must not query or wait.
-func (t *Tx) Each(ctx context.Context, scan func(Row) error, query string, args ...any) error {
-	ctx, err := t.forStatement(ctx)
-	if err != nil {
-		return err
-	}
-	return t.Outcome(t.each(ctx, scan, query, args))
-}

@@ -83,7 +83,7 @@ func (l *Load) Commit(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := l.tx.finish(); err != nil {
+	if err := l.tx.finish(ctx); err != nil {
 		return err
 	}
 	if err := l.tx.tx.Commit(); err != nil {

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
 	"modernc.org/sqlite"
@@ -99,6 +101,36 @@ func (d *DB) EachOf(ctx context.Context, texts []string, scan func(Row) error, c
 	}
 	query := fmt.Sprintf(form, len(args)+1, columns, table, strings.ReplaceAll(condition, "{each}", "wanted.value"))
 	return d.Each(ctx, scan, query, append(args, string(list))...)
+}
+
+// A Stamp is a time for a row.
+type Stamp struct {
+	TenantID, ID string
+	At           time.Time
+}
+
+// Raise moves a column of times forward, never back, in one statement, and returns the ids of the
+// rows that it changed. It passes over a locked row: waiting for one while holding others could deadlock.
+func (t *Tx) Raise(ctx context.Context, table, column string, stamps []Stamp) ([]string, error) {
+	rows := make([][3]string, len(stamps))
+	for i, s := range stamps {
+		rows[i] = [3]string{s.TenantID, s.ID, strconv.FormatInt(Millis(s.At), 10)}
+	}
+	list, err := json.Marshal(rows)
+	if err != nil {
+		return nil, err
+	}
+	form := `UPDATE %[1]s SET %[2]s = due.at FROM (
+		SELECT found.id AS row_id, CAST(value ->> 2 AS BIGINT) AS at FROM json_array_elements(CAST(CAST($1 AS TEXT) AS JSON)),
+		LATERAL (SELECT id FROM %[1]s WHERE id = value ->> 1 AND tenant_id || '' = value ->> 0 AND %[2]s < CAST(value ->> 2 AS BIGINT) FOR UPDATE SKIP LOCKED) AS found
+	) AS due WHERE id = due.row_id RETURNING id`
+	if t.sqlite {
+		form = `UPDATE %[1]s SET %[2]s = due.at FROM (
+			SELECT found.rowid AS row_id, CAST(value ->> 2 AS BIGINT) AS at FROM json_each($1) CROSS JOIN %[1]s AS found
+			WHERE found.id = value ->> 1 AND found.tenant_id || '' = value ->> 0 AND found.%[2]s < CAST(value ->> 2 AS BIGINT)
+		) AS due WHERE %[1]s.rowid = due.row_id RETURNING id`
+	}
+	return All(ctx, t, Text, fmt.Sprintf(form, table, column), string(list))
 }
 
 // IsDuplicate reports whether a statement failed on a unique index.

@@ -20,6 +20,7 @@ type Tx struct {
 	beforeCommit []func() error
 	afterCommit  []func()
 	changes      *changes
+	waiting      []waiting
 	// failed is the first error of a statement of SQLite's.
 	failed error
 }
@@ -53,7 +54,7 @@ func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) err
 		if _, keep := errors.AsType[committed](outcome); outcome != nil && !keep {
 			return false
 		}
-		err := tx.finish()
+		err := tx.finish(ctx)
 		outcome, kept = cmp.Or(err, outcome), err == nil
 		return kept
 	})
@@ -84,7 +85,7 @@ func (d *DB) newTx(raw *sql.Tx) *Tx {
 }
 
 // finish takes the last steps, and returns why the transaction cannot be committed.
-func (t *Tx) finish() error {
+func (t *Tx) finish(ctx context.Context) error {
 	for len(t.beforeCommit) > 0 { // a hook may add another
 		hook := t.beforeCommit[0]
 		t.beforeCommit = t.beforeCommit[1:]
@@ -92,7 +93,7 @@ func (t *Tx) finish() error {
 			return err
 		}
 	}
-	return fault(t.failed)
+	return cmp.Or(t.sendWaiting(ctx), fault(t.failed))
 }
 
 func (t *Tx) announce() {
@@ -109,6 +110,20 @@ type committed struct{ error }
 
 func (c committed) Unwrap() error { return c.error }
 
+// Get returns the query's only row. The query runs when the row is scanned.
+func (t *Tx) Get(ctx context.Context, query string, args ...any) Row {
+	return only(ctx, t, query, args)
+}
+
+// Each calls scan for every row. scan must not query or wait.
+func (t *Tx) Each(ctx context.Context, scan func(Row) error, query string, args ...any) error {
+	ctx, err := t.forStatement(ctx)
+	if err := cmp.Or(err, t.sendWaiting(ctx)); err != nil {
+		return err
+	}
+	return t.Outcome(t.each(ctx, scan, query, args))
+}
+
 // Exec runs a statement.
 func (t *Tx) Exec(ctx context.Context, query string, args ...any) error {
 	_, err := t.Change(ctx, query, args...)
@@ -121,6 +136,7 @@ func (t *Tx) Change(ctx context.Context, query string, args ...any) (int64, erro
 	if err != nil {
 		return 0, err
 	}
+	query, args = t.takeAlong(query, args)
 	result, err := t.tx.ExecContext(ctx, query, stored(args)...)
 	if err != nil {
 		return 0, fault(t.Outcome(err))
@@ -160,15 +176,6 @@ func (t *Tx) ForUpdate() string {
 		return ""
 	}
 	return " FOR UPDATE"
-}
-
-// SkipLocked returns the clause that has a SELECT lock its rows, and pass over
-// those that another transaction is changing.
-func (t *Tx) SkipLocked() string {
-	if t.sqlite {
-		return ""
-	}
-	return " FOR UPDATE SKIP LOCKED"
 }
 
 // Among returns the condition that column is one of some numbers, and the argument for

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/db/dbtest"
@@ -160,4 +161,46 @@ func TestLocksOnPostgreSQLHoldUpNoOtherWork(t *testing.T) {
 			return other.Lock(ctx, "two")
 		})
 	}))
+}
+
+func TestAStatementThatIsTakenAlongIsSeenCommittedAndFailsLikeAnyOther(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+		d := counting(t, kind, 1)[0]
+		const insert, sum = `INSERT INTO counters VALUES ('acme', $1, $2)`, `SELECT CAST(SUM(n) AS BIGINT) FROM counters`
+		testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+			testenv.Must(t, errors.Join(tx.Along(ctx, insert, "a", 10), tx.Along(ctx, insert, "b", 100)))
+			changed, err := tx.Change(ctx, `UPDATE counters SET n = $1 WHERE id = $2`, 1, "one")
+			testenv.Must(t, errors.Join(err, tx.Along(ctx, insert, "c", 1000)))
+			if seen := dbtest.Value[int](t, tx, sum); changed != 1 || seen != 1111 {
+				t.Errorf("%d rows changed, and the sum is %d", changed, seen)
+			}
+			return tx.Along(ctx, insert, "d", 10000)
+		}))
+		err := d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+			return errors.Join(tx.Exec(ctx, increment), tx.Along(ctx, insert, "a", 1))
+		})
+		if got := dbtest.Value[int](t, d, sum); !db.IsDuplicate(err) || got != 11111 {
+			t.Errorf("got %v, and the sum %d", err, got)
+		}
+	})
+}
+
+func TestRaiseMovesTimesOnlyForwardAndWithinTheTenant(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+		d := counting(t, kind, 1)[0]
+		for _, step := range []struct {
+			tenant     string
+			at, want   int64
+			changedIDs string
+		}{{"acme", 5000, 5000, "[one]"}, {"acme", 4000, 5000, "[]"}, {"other", 6000, 5000, "[]"}} {
+			testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+				ids, err := tx.Raise(ctx, "counters", "n", []db.Stamp{{TenantID: step.tenant, ID: "one", At: time.UnixMilli(step.at)}, {TenantID: "acme", ID: "gone", At: time.Now()}})
+				if fmt.Sprint(ids) != step.changedIDs {
+					t.Errorf("%v: changed %v", step, ids)
+				}
+				return err
+			}))
+			wantCount(t, d, int(step.want))
+		}
+	})
 }

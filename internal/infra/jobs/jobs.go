@@ -170,7 +170,7 @@ func (q *Queue) Start(ctx context.Context) (stopped <-chan struct{}, err error) 
 
 func driver(d *db.DB) riverdriver.Driver[*sql.Tx] {
 	if d.IsSQLite() {
-		return riversqlite.New(d.Pool())
+		return glancing{riversqlite.New(d.Pool()), d}
 	}
 	return riverdatabasesql.New(d.Pool())
 }

@@ -1,6 +1,7 @@
 package password
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"unicode"
@@ -18,13 +19,21 @@ const (
 	maxPadding = 8
 )
 
+// leaked has the most popular first.
+var leaked = takeLeaked()
+
+// takeLeaked lets go of the package's other lists, of names and words, which take a MiB.
+func takeLeaked() []string {
+	maps.DeleteFunc(frequency.FrequencyLists, func(name string, _ []string) bool { return name != "passwords" })
+	return frequency.FrequencyLists["passwords"]
+}
+
 // Common reports whether guessers try password early: it is on a list of
 // leaked passwords, in any letter case, or it is one of the most popular of
 // them dressed up to pass a composition rule, as "P@ssw0rd123!" is.
 func Common(password string) bool {
 	// A scan takes well under a millisecond; an index would cost every
 	// process memory and start-up time.
-	leaked := frequency.FrequencyLists["passwords"]
 	password = strings.ToLower(password)
 	if slices.Contains(leaked, password) {
 		return true

@@ -3,7 +3,8 @@ package trace
 
 import (
 	"context"
-	"fmt"
+	"encoding/binary"
+	"encoding/hex"
 	"log/slog"
 	"math/rand/v2"
 	"strings"
@@ -24,7 +25,7 @@ type IDs struct{ Request, Trace, Parent string }
 func Read(requestID, traceparent string) IDs {
 	ids := IDs{Request: requestID}
 	if requestID == "" || !requestIDForm().MatchString(requestID) {
-		ids.Request = fmt.Sprintf("%016x", rand.Uint64()) //nolint:gosec // it guards nothing
+		ids.Request = hex.EncodeToString(binary.BigEndian.AppendUint64(nil, rand.Uint64())) //nolint:gosec // it guards nothing
 	}
 	if traceparent == "" || len(traceparent) > 512 {
 		return ids

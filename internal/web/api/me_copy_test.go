@@ -3,6 +3,7 @@ package api_test
 import (
 	"testing"
 
+	"github.com/doorward-auth/doorward/internal/core/revocation"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
 	"github.com/doorward-auth/doorward/internal/testenv"
 )
@@ -12,17 +13,19 @@ func TestMeIsAnsweredFromACopyThatEveryChangeOutdates(t *testing.T) {
 		u := s.AddUser("ann@example.com")
 		here, other := s.SignIn(u.Email), s.Beside()
 		there := other.Client().Bearing(here.Access)
-		for field, change := range map[string]func(){
-			"name":        func() { here.Do("PATCH", "/api/v1/me", servertest.JSON{"name": "Ann"}).Want(200) },
-			"lastLoginIp": func() { s.SignIn(u.Email) },
-		} {
-			before := here.Me().Field(field)
-			there.Me().Want(200)
-			change()
-			after := here.Me().Field(field)
-			servertest.Equal(t, field+" has changed at once on this node", after != before, true)
-			testenv.Eventually(t, "the other node has "+field, func() bool { return there.Me().Field(field) == after })
-		}
+		here.Me().WantField("name", "")
+		there.Me().WantField("name", "")
+		here.Do("PATCH", "/api/v1/me", servertest.JSON{"name": "Ann"}).Want(200)
+		here.Me().WantField("name", "Ann")
+		// The clock stands still, so no copy expires.
+		testenv.Eventually(t, "the other node has the name", func() bool { return there.Me().Field("name") == "Ann" })
+
+		later := s.SignIn(u.Email)
+		here.Me().WantField("lastLoginIp", later.IP())
+		s.Clock.Advance(revocation.Margin)
+		there.Me().WantField("lastLoginIp", later.IP())
+
+		here = s.SignIn(u.Email)
 		here.Me().WantField("mfaEnabled", "false")
 		s.AddApp(here)
 		here.Me().WantField("mfaEnabled", "true")
