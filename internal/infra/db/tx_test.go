@@ -155,8 +155,9 @@ func TestLocksOnPostgreSQLHoldUpNoOtherWork(t *testing.T) {
 	testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
 		testenv.Must(t, errors.Join(tx.Lock(ctx, "one"), tx.LockRow(ctx, "counters", "acme", "one")))
 		return d.Write(ctx, func(ctx context.Context, other *db.Tx) error {
-			if free := dbtest.Value[string](t, other, `SELECT id FROM counters ORDER BY id LIMIT 1`+other.SkipLocked()); free != "two" {
-				t.Errorf("SkipLocked found %q, want the row that is not locked", free)
+			free, err := other.Raise(ctx, "counters", "n", []db.Stamp{{TenantID: "acme", ID: "one", At: time.Now()}, {TenantID: "acme", ID: "two", At: time.Now()}})
+			if fmt.Sprint(free) != "[two]" {
+				t.Errorf("Raise changed %q, want the row that is not locked: %v", free, err)
 			}
 			return other.Lock(ctx, "two")
 		})
