@@ -109,9 +109,22 @@ type Stamp struct {
 	At           time.Time
 }
 
-// Raise moves a column of times forward, never back, in one statement, and returns the ids of the
+// Raise moves a column of times forward, never back, and returns the ids of the
 // rows that it changed. It passes over a locked row: waiting for one while holding others could deadlock.
-func (t *Tx) Raise(ctx context.Context, table, column string, stamps []Stamp) ([]string, error) {
+func (t *Tx) Raise(ctx context.Context, table, column string, stamps []Stamp) (ids []string, err error) {
+	// SQLite has no round trip to save, and would scan the table for the join.
+	if t.sqlite {
+		for _, s := range stamps {
+			changed, err := t.Change(ctx, `UPDATE `+table+` SET `+column+` = $3 WHERE tenant_id = $1 AND id = $2 AND `+column+` < $3`, s.TenantID, s.ID, s.At)
+			if err != nil {
+				return nil, err
+			}
+			if changed > 0 {
+				ids = append(ids, s.ID)
+			}
+		}
+		return ids, nil
+	}
 	rows := make([][3]string, len(stamps))
 	for i, s := range stamps {
 		rows[i] = [3]string{s.TenantID, s.ID, strconv.FormatInt(Millis(s.At), 10)}
@@ -120,16 +133,10 @@ func (t *Tx) Raise(ctx context.Context, table, column string, stamps []Stamp) ([
 	if err != nil {
 		return nil, err
 	}
-	form := `UPDATE %[1]s SET %[2]s = due.at FROM (
+	const form = `UPDATE %[1]s SET %[2]s = due.at FROM (
 		SELECT found.id AS row_id, CAST(value ->> 2 AS BIGINT) AS at FROM json_array_elements(CAST(CAST($1 AS TEXT) AS JSON)),
 		LATERAL (SELECT id FROM %[1]s WHERE id = value ->> 1 AND tenant_id || '' = value ->> 0 AND %[2]s < CAST(value ->> 2 AS BIGINT) FOR UPDATE SKIP LOCKED) AS found
 	) AS due WHERE id = due.row_id RETURNING id`
-	if t.sqlite {
-		form = `UPDATE %[1]s SET %[2]s = due.at FROM (
-			SELECT found.rowid AS row_id, CAST(value ->> 2 AS BIGINT) AS at FROM json_each($1) CROSS JOIN %[1]s AS found
-			WHERE found.id = value ->> 1 AND found.tenant_id || '' = value ->> 0 AND found.%[2]s < CAST(value ->> 2 AS BIGINT)
-		) AS due WHERE %[1]s.rowid = due.row_id RETURNING id`
-	}
 	return All(ctx, t, Text, fmt.Sprintf(form, table, column), string(list))
 }
 
