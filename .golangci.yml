@@ -49,6 +49,14 @@ linters:
             - { pkg: database/sql, desc: the web tier holds no SQL }
             - { pkg: github.com/doorward-auth/doorward/internal/server, desc: imports point down }
             - { pkg: github.com/doorward-auth/doorward/internal/cli, desc: imports point down }
+        server:
+          files: ["**/internal/server/**", "!$test"]
+          deny:
+            - { pkg: github.com/doorward-auth/doorward/internal/cli, desc: imports point down }
+        verify:
+          files: ["**/verify/*.go", "!$test"]
+          deny:
+            - { pkg: github.com/doorward-auth/doorward/internal, desc: applications import it without the server }
     errcheck:
       exclude-functions: ["(*database/sql.Tx).Rollback"]
     forbidigo:
@@ -70,8 +78,8 @@ linters:
     presets: [std-error-handling]
     rules:
       - { path: internal/core/login/, linters: [forbidigo] }
-      # Tests and drills start programs and write files of their own.
-      - { path: '_test\.go|internal/testenv/|^drill/', linters: [gosec], text: "G(107|115|204|301|302|306|404|70[0-9])" }
+      # Tests, drills and the benchmark start programs and write files of their own.
+      - { path: '_test\.go|internal/testenv/|^drill/|^bench/', linters: [gosec], text: "G(107|115|204|301|302|306|404|70[0-9])" }
 
 formatters:
   enable: [gofmt, goimports]

@@ -23,17 +23,9 @@ func (p *process) mebibytes(field string) float64 {
 	return kibibytes / 1024
 }
 
-// BenchmarkFirstStart is the time from starting the process in an empty folder to
-// its first answer.
-func BenchmarkFirstStart(b *testing.B) {
-	for b.Loop() {
-		testenv.Must(b, install(b, testenv.SQLite, nil).serve().Process.Kill())
-	}
-}
-
-// BenchmarkMemory reports resident memory: when idle, at the peak of 500
+// BenchmarkBurst reports resident memory: when idle, at the peak of 500
 // simultaneous sign-ins, and when idle again.
-func BenchmarkMemory(b *testing.B) {
+func BenchmarkBurst(b *testing.B) {
 	const settle = 5 * time.Second
 	for _, database := range testenv.Databases() {
 		b.Run(string(database), func(b *testing.B) {
