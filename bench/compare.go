@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"text/tabwriter"
@@ -19,9 +20,15 @@ const (
 	meWork      = "me"
 	refreshWork = "refresh"
 	signInWork  = "signin"
+	// These go through many sessions, where the others keep one for each connection.
+	meManyWork      = "me-many"
+	refreshManyWork = "refresh-many"
 )
 
-func allWorks() []string { return []string{meWork, refreshWork, signInWork} }
+// allWorks has last those that leave the server events to seal.
+func allWorks() []string {
+	return []string{meWork, meManyWork, signInWork, refreshWork, refreshManyWork}
+}
 
 // subject is a server that is measured.
 type subject struct {
@@ -31,6 +38,8 @@ type subject struct {
 	pid, databasePID int
 	// anyone returns the address of a user who has no second factor.
 	anyone func() string
+	// crowd has the seeded sessions, and is empty for a peer.
+	crowd []*login
 }
 
 // outcome is one run of one work.
@@ -51,6 +60,11 @@ func (s subject) measure(ctx context.Context, span time.Duration, request func(w
 	return outcome{tally: t, rate: answers / elapsed.Seconds(), cpu: each(cpuTime(s.pid) - cpu), databaseCPU: each(cpuTime(s.databasePID) - databaseCPU)}
 }
 
+// oneFor returns a session at random, of those that no other worker uses.
+func (s subject) oneFor(worker int) *login {
+	return s.crowd[rand.N(len(s.crowd)/connections)*connections+worker]
+}
+
 // compare runs the floor and each work in turn, round after round, so that a machine whose speed
 // drifts changes no ratio.
 func compare(ctx context.Context, o options, floor, s subject) (err error) {
@@ -61,14 +75,22 @@ func compare(ctx context.Context, o options, floor, s subject) (err error) {
 		}
 	}
 	requests := map[string]func(worker int) error{
-		floorWork:   func(int) error { _, err := floor.call(ctx, "/", "", nil, "ok"); return err },
-		meWork:      func(worker int) error { return s.whoAmI(ctx, logins[worker]) },
-		refreshWork: func(worker int) error { return s.rotate(ctx, logins[worker]) },
-		signInWork:  func(int) error { _, err := s.signIn(ctx, s.anyone()); return err },
+		floorWork:       func(int) error { _, err := floor.call(ctx, "/", "", nil, "ok"); return err },
+		meWork:          func(worker int) error { return s.whoAmI(ctx, logins[worker]) },
+		refreshWork:     func(worker int) error { return s.rotate(ctx, logins[worker]) },
+		signInWork:      func(int) error { _, err := s.signIn(ctx, s.anyone()); return err },
+		meManyWork:      func(worker int) error { return s.whoAmI(ctx, s.oneFor(worker)) },
+		refreshManyWork: func(worker int) error { return s.rotate(ctx, s.oneFor(worker)) },
 	}
-	works := slices.DeleteFunc(append([]string{floorWork}, o.works...), func(work string) bool { return work == refreshWork && s.refreshPath == "" })
+	works := slices.DeleteFunc(append([]string{floorWork}, o.works...), func(work string) bool {
+		return work == refreshWork && s.refreshPath == "" || (work == meManyWork || work == refreshManyWork) && len(s.crowd) == 0
+	})
 	outcomes := map[string][]outcome{}
 	for round := range o.runs {
+		// The floor must not share the cores with what the last load has left to do.
+		if len(s.crowd) > 0 && (round > 0 || o.design > 0) {
+			pause(ctx, min(settle, 3*o.each))
+		}
 		for _, work := range works {
 			out := map[bool]subject{true: floor, false: s}[work == floorWork].measure(ctx, o.each, requests[work])
 			if out.yardstick = out.rate; work == signInWork {

@@ -3,10 +3,13 @@
 package main
 
 import (
+	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -113,7 +116,7 @@ func (d *doorward) stop(ctx context.Context) error {
 }
 
 func (d *doorward) subject() subject {
-	s := subject{dialect: d.dialect, name: fmt.Sprintf("Doorward on SQLite, with %d users", d.users), pid: d.process.PID}
+	s := subject{dialect: d.dialect, name: fmt.Sprintf("Doorward on SQLite, with %d users", d.users), pid: d.process.PID, crowd: d.logins}
 	if d.postgres != nil {
 		s.name, s.databasePID = strings.Replace(s.name, "SQLite", "PostgreSQL", 1), d.postgres.PID
 	}
@@ -125,4 +128,20 @@ func (d *doorward) subject() subject {
 		}
 	}
 	return s
+}
+
+// checkLog fails a run in which background work has failed, and so has cost nothing.
+func (d *doorward) checkLog() error {
+	log, err := os.Open(d.box.Path("doorward-serve.log"))
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	lines := bufio.NewScanner(log)
+	for lines.Scan() {
+		if bytes.Contains(lines.Bytes(), []byte(`"level":"ERROR"`)) {
+			return fmt.Errorf("the server has logged %s", lines.Bytes())
+		}
+	}
+	return lines.Err()
 }

@@ -76,8 +76,8 @@ func (o options) check(arguments int) error {
 		return errors.New("-database must be sqlite or postgres")
 	case o.users < 1000 || o.users > 10_000_000:
 		return errors.New("-users must be 1,000 to 10,000,000")
-	case o.runs < 1 || o.runs > 9 || o.each <= 0 || o.each > time.Minute || o.design < 0 || o.design > 10*time.Minute || o.idle < 0 || o.idle > time.Minute:
-		return errors.New("-runs must be 1 to 9, -for and -idle at most 1m, and -design at most 10m")
+	case o.runs < 1 || o.runs > 9 || o.runs%2 == 0 || o.each <= 0 || o.each > time.Minute || o.design < 0 || o.design > 10*time.Minute || o.idle < 0 || o.idle > time.Minute:
+		return errors.New("-runs must be odd and at most 9, -for and -idle at most 1m, and -design at most 10m")
 	case o.design > 0 && o.users < 10_000:
 		return errors.New("-design needs 10,000 users, or one would be asked for the same TOTP code twice")
 	case slices.ContainsFunc(o.works, func(name string) bool { return !slices.Contains(allWorks(), name) }):
@@ -147,5 +147,5 @@ func measureDoorward(ctx context.Context, o options, box *sandbox.Box, floor sub
 	if o.idle > 0 {
 		err = errors.Join(err, d.footprint(ctx, o.idle))
 	}
-	return err
+	return errors.Join(err, d.checkLog())
 }

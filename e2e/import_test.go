@@ -23,14 +23,14 @@ import (
 	"github.com/doorward-auth/doorward/internal/testenv"
 )
 
-// writeUsers writes a table of users that is in no order, by any column: the worst for every index.
+// writeUsers writes users.csv, a table of users that is in no order, by any column: the worst for every index.
 // The first is ann@example.com, and all have the same password.
-func (i *installation) writeUsers(name string, n int) {
+func (i *installation) writeUsers(n int) {
 	i.t.Helper()
 	hash, err := bcrypt.GenerateFromPassword([]byte(password), bcrypt.MinCost)
 	testenv.Must(i.t, err)
 	random := rand.New(rand.NewPCG(1, 2))
-	testenv.Must(i.t, disk.Create(filepath.Join(i.dir, name), func(file io.Writer) error {
+	testenv.Must(i.t, disk.Create(filepath.Join(i.dir, "users.csv"), func(file io.Writer) error {
 		w := bufio.NewWriter(file)
 		fmt.Fprintln(w, "id,email,username,name,password_hash,email_verified,created_at,roles")
 		for row := range n {
@@ -73,7 +73,7 @@ func TestAnImportThatIsKilledBesideAServerGoesOnWhereItWas(t *testing.T) {
 	testenv.EachDatabase(t, func(t *testing.T, database testenv.Database) {
 		const users = 8000
 		i := install(t, database, map[string]string{"RATE_LIMIT_ENABLED": "false"})
-		i.writeUsers("users.csv", users)
+		i.writeUsers(users)
 		defer i.serve().stop()
 		i.interrupt("the first user is there", func() bool { return strings.Contains(i.run("user", "list", "--search", "ann@"), "ann@") })
 		i.client().Login("ann@example.com", password).Want(200)
@@ -86,7 +86,7 @@ func TestALargeImportThatIsKilledLeavesEveryIndex(t *testing.T) {
 	t.Parallel()
 	const users = 40_000
 	i := install(t, testenv.SQLite, nil)
-	i.writeUsers("users.csv", users)
+	i.writeUsers(users)
 	i.write("nobody.csv", []byte("email\nnobody\n"))
 	i.runTo(1, "import", "nobody.csv")
 	file := filepath.Join(i.dir, "data", "doorward.db")
@@ -119,7 +119,7 @@ func BenchmarkImport(b *testing.B) {
 			b.Run(fmt.Sprintf("%s/%d", database, users), func(b *testing.B) {
 				for b.Loop() {
 					i := install(b, database, nil)
-					i.writeUsers("users.csv", users)
+					i.writeUsers(users)
 					for _, step := range [][]string{{"import", "users.csv"}, {"export", "--secrets", "users.jsonl"}} {
 						cmd, began := i.command(step...), time.Now()
 						output, err := cmd.CombinedOutput()
@@ -140,7 +140,7 @@ func BenchmarkImportBesideAServer(b *testing.B) {
 		b.Run(string(database), func(b *testing.B) {
 			for b.Loop() {
 				i := install(b, database, nil)
-				i.writeUsers("users.csv", 100_000)
+				i.writeUsers(100_000)
 				i.run("user", "create", "bob@example.com", "--password", password)
 				p, c := i.serve(), i.client()
 				signInUntil := func(phase string, over func() bool) {

@@ -37,7 +37,7 @@ func paceHeap(ctx context.Context) {
 		allocated, live := figures[0].Value.Uint64(), figures[1].Value.Uint64()
 		switch {
 		case allocated-atLastLook > busyGarbage:
-			debug.SetGCPercent(int(min(max(100*headroom/max(live, 1), 50), 400))) //nolint:gosec // at most 400
+			debug.SetGCPercent(int(min(max(100*headroom/max(live, 1), 50), 400)))
 		case allocated-atLastRelease > busyGarbage && allocated-atLastLook < busyGarbage/8:
 			debug.SetGCPercent(100)
 			debug.FreeOSMemory()

@@ -43,7 +43,7 @@ func (a *Admin) Export(ctx context.Context, secrets bool, w io.Writer) (done Exp
 	flush := func() error {
 		documents, err := a.describeAll(ctx, batch, secrets, &done)
 		for i := 0; err == nil && i < len(documents); i++ {
-			err = lines.Encode(documents[i]) //nolint:gosec // its hashes were asked for
+			err = lines.Encode(documents[i])
 		}
 		done.Users, batch = done.Users+len(batch), batch[:0]
 		return err

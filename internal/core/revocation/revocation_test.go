@@ -3,6 +3,9 @@ package revocation
 import (
 	"testing"
 	"time"
+
+	"github.com/doorward-auth/doorward/internal/infra/db/dbtest"
+	"github.com/doorward-auth/doorward/internal/testenv"
 )
 
 func at(seconds int) time.Time { return time.Unix(1_800_000_000+int64(seconds), 0) }
@@ -24,7 +27,7 @@ func TestEntryKeepsTheHighestVersionAndTheLatestEndInAnyOrder(t *testing.T) {
 	s := Subject{Kind: Session, ID: "a"}
 	all := []Entry{{s, 2, at(10)}, {s, 2, at(30)}, {s, 3, at(20)}, {s, 1, at(5)}}
 	for first := range all {
-		l := New(nil, time.Now)
+		l := New(dbtest.Open(t, testenv.SQLite), time.Now)
 		l.apply(all[first:])
 		l.apply(all[:first])
 		if got, want := l.entries[s], (Entry{s, 3, at(30)}); got != want {
@@ -34,7 +37,7 @@ func TestEntryKeepsTheHighestVersionAndTheLatestEndInAnyOrder(t *testing.T) {
 }
 
 func TestStaleListKeepsNoNews(t *testing.T) {
-	l, news := New(nil, time.Now), []Entry{{Subject{Kind: Session, ID: "a"}, 2, at(0)}}
+	l, news := New(dbtest.Open(t, testenv.SQLite), time.Now), []Entry{{Subject{Kind: Session, ID: "a"}, 2, at(0)}}
 	if l.note(news); len(l.heard) != 0 {
 		t.Error("a list that vouches for nothing has grown")
 	}

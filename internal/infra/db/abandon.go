@@ -25,10 +25,11 @@ func (t *Tx) Outcome(err error) error {
 	return err
 }
 
-// forStatement has SQLite's statements run to their end, and the time limit hold between them. An
+// ForStatement returns the context for a statement, which libraries that bring their own SQL must ask for.
+// It has SQLite's statements run to their end, and the time limit hold between them. An
 // interruption would undo the whole group, and watching for one costs a goroutine each time.
-func (t *Tx) forStatement(ctx context.Context) (context.Context, error) {
-	if !t.sqlite {
+func (t *Tx) ForStatement(ctx context.Context) (context.Context, error) {
+	if !t.grouped {
 		return ctx, nil
 	}
 	return context.Background(), fault(cmp.Or(t.failed, ctx.Err()))

@@ -15,7 +15,8 @@ import (
 )
 
 // timeout bounds each query and each transaction, the wait for a connection
-// included, so that a stalled database becomes an error and not a pile-up.
+// included, so that a stalled database becomes an error and not a pile-up. Within a
+// transaction on SQLite it holds only between statements.
 const timeout = 10 * time.Second
 
 var (

@@ -15,12 +15,12 @@ import (
 // Lock.
 type Tx struct {
 	queries
-	tx           *sql.Tx
-	sqlite       bool
-	beforeCommit []func() error
-	afterCommit  []func()
-	changes      *changes
-	waiting      []waiting
+	tx              *sql.Tx
+	sqlite, grouped bool
+	beforeCommit    []func() error
+	afterCommit     []func()
+	changes         *changes
+	waiting         []waiting
 	// failed is the first error of a statement of SQLite's.
 	failed error
 }
@@ -50,6 +50,7 @@ func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) err
 	}
 	err = write(ctx, func(raw *sql.Tx) bool {
 		tx = d.newTx(raw)
+		tx.grouped = tx.sqlite
 		outcome = fn(ctx, tx)
 		if _, keep := errors.AsType[committed](outcome); outcome != nil && !keep {
 			return false
@@ -117,7 +118,7 @@ func (t *Tx) Get(ctx context.Context, query string, args ...any) Row {
 
 // Each calls scan for every row. scan must not query or wait.
 func (t *Tx) Each(ctx context.Context, scan func(Row) error, query string, args ...any) error {
-	ctx, err := t.forStatement(ctx)
+	ctx, err := t.ForStatement(ctx)
 	if err := cmp.Or(err, t.sendWaiting(ctx)); err != nil {
 		return err
 	}
@@ -132,7 +133,7 @@ func (t *Tx) Exec(ctx context.Context, query string, args ...any) error {
 
 // Change runs a statement and returns how many rows it changed.
 func (t *Tx) Change(ctx context.Context, query string, args ...any) (int64, error) {
-	ctx, err := t.forStatement(ctx)
+	ctx, err := t.ForStatement(ctx)
 	if err != nil {
 		return 0, err
 	}

@@ -135,6 +135,9 @@ func (q *Queue) AddBulk(ctx context.Context, tx *db.Tx, job river.JobArgs) error
 
 // Retry has a job that failed run again now, if tx commits, even one that was given up.
 func (q *Queue) Retry(ctx context.Context, tx *db.Tx, jobID int64) (found bool, err error) {
+	if ctx, err = tx.ForStatement(ctx); err != nil {
+		return false, err
+	}
 	switch _, err := q.client.JobRetryTx(ctx, tx.SQL(), jobID); {
 	case errors.Is(err, river.ErrNotFound):
 		return false, nil
@@ -145,6 +148,10 @@ func (q *Queue) Retry(ctx context.Context, tx *db.Tx, jobID int64) (found bool, 
 }
 
 func (q *Queue) add(ctx context.Context, tx *db.Tx, job river.JobArgs, opts *river.InsertOpts) error {
+	ctx, err := tx.ForStatement(ctx)
+	if err != nil {
+		return err
+	}
 	if _, err := q.client.InsertTx(ctx, tx.SQL(), job, opts); err != nil {
 		return fmt.Errorf("%w: queueing %s: %w", db.ErrUnavailable, job.Kind(), tx.Outcome(err))
 	}

@@ -107,7 +107,7 @@ func (c *CSV) splitEscaped(next []byte, strictEnd int, strictErr error) (int, er
 		}
 		return max(end, strictEnd), err
 	case strictErr != nil, err == nil && fits && !strictFits:
-		return end, nil
+		return end, nil //nolint:nilerr // the strict reading has failed, and this one stands
 	case err != nil:
 		c.reread += int64(max(0, end-strictEnd))
 		if c.rereadsTooMuch() && end > strictEnd {

@@ -34,13 +34,13 @@ func TestABadRowNamesItsLineAndCauseAndADryRunSaysTheSame(t *testing.T) {
 		dry := load(t, s, Options{DryRun: true}, file)
 		equal(t, "users and events after a dry run", s.Rows("users")+len(s.Events(audit.UsersImported)), 1)
 
-		real := load(t, s, Options{}, file).want(1202, 0, 6)
-		equal(t, "the remarks of the dry run", fmt.Sprint(dry.remarks, dry.Schemes), fmt.Sprint(real.remarks, real.Schemes))
+		stored := load(t, s, Options{}, file).want(1202, 0, 6)
+		equal(t, "the remarks of the dry run", fmt.Sprint(dry.remarks, dry.Schemes), fmt.Sprint(stored.remarks, stored.Schemes))
 		for line, cause := range map[int]string{
 			3: "earlier row has the same address", 4: "earlier row has the same username", 5: "earlier row has the same id",
 			6: "Another account has this address", 7: "is not an address", 1209: "earlier row has the same address",
 		} {
-			real.wantRemark(line, importer.Rejected, cause)
+			stored.wantRemark(line, importer.Rejected, cause)
 		}
 		s.SignIn(servertest.AdminEmail)
 		signIn(s, "dee@example.com")

@@ -4,6 +4,7 @@ import (
 	"html"
 	"regexp"
 	"strings"
+	"testing"
 )
 
 // WantRedirect ends the test unless the answer is a 303 to that location.
@@ -41,3 +42,6 @@ func (r *Response) All(pattern string) (found []string) {
 	}
 	return found
 }
+
+// PageOf lets HTML that came another way, as in a mail, be checked like a page.
+func PageOf(t testing.TB, html string) *Response { return &Response{Body: html, t: t} }

@@ -19,7 +19,7 @@ import (
 // writtenIDs returns the ids that the source has in full, the pages' among them.
 func writtenIDs(t *testing.T) (ids []string) {
 	t.Helper()
-	quoted, here := regexp.MustCompile(`"((?:console|pages)\.[a-z_.]*[a-z])"`), os.DirFS(".")
+	quoted, here := regexp.MustCompile(`"((?:console|pages)\.[a-zA-Z_.]*[a-z])"`), os.DirFS(".")
 	testenv.Must(t, fs.WalkDir(here, ".", func(name string, _ fs.DirEntry, err error) error {
 		if ext := path.Ext(name); err != nil || ext != ".go" && ext != ".html" || strings.HasSuffix(name, "_test.go") {
 			return err

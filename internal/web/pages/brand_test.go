@@ -50,7 +50,7 @@ func TestATenantsBrandIsOnItsPagesAndMailsAndNoOthers(t *testing.T) {
 
 	mailOf := func(in *servertest.Server) *servertest.Response {
 		in.Client().Post("/forgot-password", fields("email", servertest.AdminEmail)).Want(303)
-		return &servertest.Response{Body: s.Relay.Wait(t, servertest.AdminEmail, "Reset").HTML}
+		return servertest.PageOf(t, s.Relay.Wait(t, servertest.AdminEmail, "Reset").HTML)
 	}
 	mailOf(acme).WantIn(`<img src="`+acme.URL(logo)+`"`, "background:#ffd400;color:#000000", "&lt;b&gt;Acme")
 	plain := mailOf(s)

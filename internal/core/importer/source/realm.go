@@ -227,7 +227,7 @@ func (p *person) addKeycloakRoles() {
 		return
 	}
 	given := len(queue.names)
-	for i := 0; i < len(queue.names); i++ {
+	for i := 0; i < len(queue.names); i++ { //nolint:intrange // the queue grows
 		name := queue.names[i]
 		if !p.enqueue(&queue, p.in.set.realm.grants[grantor{name: name}]) {
 			return
