@@ -49,7 +49,7 @@ func TestAnAdministratorChecksAFileAndThenImportsIt(t *testing.T) {
 	b.Fill("Their password", "a wrong one")
 	b.Click("Import users whose password")
 	b.Click("Check first")
-	b.WaitForText("does not match")
+	b.WaitForText("does not match the hash")
 
 	// The file is still chosen.
 	b.Fill("Their password", oldPassword)
