@@ -166,13 +166,12 @@ func (r *importRequest) importAll(cmd *cobra.Command, core *server.Core, operato
 	// Most of the heap is keys that stay, and by default as much again would be garbage.
 	debug.SetGCPercent(40)
 	r.options.MayLock, r.options.Progress, r.options.Indexing = true, bar.show, bar.indexing
-	r.options.Tell = func(remark importer.Remark) error {
+	r.options.Tell = func(remark importer.Remark) {
 		if remark.Outcome == importer.Rejected {
 			rejects.add(remark)
 		} else {
 			notes.add(remark)
 		}
-		return nil
 	}
 	summary, err := operator.Imports.Import(cmd.Context(), files, r.options)
 	bar.end()

@@ -96,7 +96,7 @@ type Options struct {
 
 	// Tell hears of each row that is not imported as it stands, in order. Progress hears how many
 	// rows are done, and Indexing that the last step of a large import begins. Each may be nil.
-	Tell     func(Remark) error
+	Tell     func(Remark)
 	Progress func(rows int)
 	Indexing func()
 }
@@ -178,9 +178,7 @@ func (r *run) settle(ctx context.Context, batch []*candidate) error {
 		}
 	}
 	for _, c := range batch {
-		if err := r.report(c); err != nil {
-			return err
-		}
+		r.report(c)
 	}
 	if r.Progress != nil {
 		r.Progress(r.summary.Rows)

@@ -69,7 +69,7 @@ type Finding struct {
 	Rows int `json:"rows"`
 }
 
-func (r *run) report(c *candidate) error {
+func (r *run) report(c *candidate) {
 	s := &r.summary
 	s.Rows++
 	reasons := []string{c.reason}
@@ -91,12 +91,9 @@ func (r *run) report(c *candidate) error {
 			s.find(remark)
 		}
 		if r.Tell != nil {
-			if err := r.Tell(remark); err != nil {
-				return err
-			}
+			r.Tell(remark)
 		}
 	}
-	return nil
 }
 
 func (s *Summary) countUser(t *tenant.Tenant, c *candidate) {

@@ -65,9 +65,8 @@ func load(t testing.TB, s *Server, o Options, contents ...string) result {
 	t.Helper()
 	s.Clock.Advance(time.Second)
 	r := result{t: t}
-	o.Tell = func(remark importer.Remark) error {
+	o.Tell = func(remark importer.Remark) {
 		r.remarks = append(r.remarks, remark)
-		return nil
 	}
 	var err error
 	r.Summary, err = s.Admin().Imports.Import(t.Context(), open(t, contents...), o)

@@ -147,7 +147,7 @@ func (v *visit) importOptions() (reading source.Options, o importer.Options, err
 func (r *importResult) fill(v *visit, set *source.Set, o importer.Options) (err error) {
 	// Rejected rows come first, so that notes cannot crowd them out.
 	var rejected, others []importer.Remark
-	o.Tell = func(remark importer.Remark) error {
+	o.Tell = func(remark importer.Remark) {
 		list := &others
 		if remark.Outcome == importer.Rejected {
 			list = &rejected
@@ -155,7 +155,6 @@ func (r *importResult) fill(v *visit, set *source.Set, o importer.Options) (err 
 		if len(*list) <= maxListed && remark.Reason != "" {
 			*list = append(*list, remark)
 		}
-		return nil
 	}
 	r.Files = set.Files()
 	r.Summary, err = v.by.Imports.Import(v.Context(), set, o)
