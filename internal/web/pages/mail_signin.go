@@ -25,14 +25,7 @@ func (p *pages) showMailSignIn(v *visit) error {
 		return v.showAskMail()
 	}
 	email, err := p.logins.PeekMail(v.Context(), v.Tenant(), token)
-	if err != nil {
-		v.refuse(mainForm, err)
-	}
-	v.resumeErrand(email)
-	if page, dead := v.deadLink("/login/email"); dead {
-		return v.show("dead_link", page)
-	}
-	return v.show("mail_link", mailedPage{Form: v.form(mainForm), Token: echo(token), Email: email})
+	return v.showMailed("mail_link", "/login/email", email, err)
 }
 
 func (v *visit) showAskMail() error {

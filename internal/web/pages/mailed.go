@@ -38,6 +38,19 @@ func (v *visit) deadLink(renew string) (page deadLinkPage, dead bool) {
 	return deadLinkPage{}, false
 }
 
+// showMailed shows the page behind a mailed link, given what a look at its token has
+// found. A link that is dead leads to renew instead.
+func (v *visit) showMailed(name, renew, email string, err error, inputs ...input) error {
+	if err != nil {
+		v.refuse(mainForm, err)
+	}
+	v.resumeErrand(email)
+	if page, dead := v.deadLink(renew); dead {
+		return v.show("dead_link", page)
+	}
+	return v.show(name, mailedPage{Form: v.form(mainForm, inputs...), Token: echo(v.fields.Get("token")), Email: email})
+}
+
 // showVerify only looks at the token, as mail scanners open links before people do.
 func (p *pages) showVerify(v *visit) error {
 	token := v.fields.Get("token")
@@ -45,14 +58,7 @@ func (p *pages) showVerify(v *visit) error {
 		return v.show("verify_code", mailedPage{Form: v.form(mainForm, codeInput), Email: v.errand().email})
 	}
 	email, err := p.accounts.PeekVerification(v.Context(), v.Tenant(), token)
-	if err != nil {
-		v.refuse(mainForm, err)
-	}
-	v.resumeErrand(email)
-	if page, dead := v.deadLink("/resend-verification"); dead {
-		return v.show("dead_link", page)
-	}
-	return v.show("verify", mailedPage{Form: v.form(mainForm), Token: echo(token), Email: email})
+	return v.showMailed("verify", "/resend-verification", email, err)
 }
 
 func (p *pages) verify(v *visit) error {
@@ -106,14 +112,7 @@ func (p *pages) showReset(v *visit) error {
 		return v.show("reset_code", mailedPage{Form: v.form(mainForm, codeInput, newPasswordInput), Email: v.errand().email})
 	}
 	email, err := p.accounts.PeekReset(v.Context(), v.Tenant(), token)
-	if err != nil {
-		v.refuse(mainForm, err)
-	}
-	v.resumeErrand(email)
-	if page, dead := v.deadLink("/forgot-password"); dead {
-		return v.show("dead_link", page)
-	}
-	return v.show("reset", mailedPage{Form: v.form(mainForm, newPasswordInput), Token: echo(token), Email: email})
+	return v.showMailed("reset", "/forgot-password", email, err, newPasswordInput)
 }
 
 func (p *pages) reset(v *visit) error {

@@ -54,7 +54,7 @@ func Mount(front *wire.Front, tenants *tenant.Directory, accounts *account.Servi
 	renderer.assets.Mount(p.door)
 	look.MountBrand(p.door, tenants)
 
-	p.get("/{$}", p.onceClaimed(p.unlessSignedIn(home)))
+	p.get("/{$}", p.onceClaimed(p.unlessSignedIn(backTo("/login"))))
 	p.page("/setup", p.showSetup, p.setUp)
 	p.page("/register", p.onceClaimed(p.unlessSignedIn((*visit).showRegisterForm)), p.onceClaimed(p.register))
 	p.page("/login", p.onceClaimed(p.showLogin), p.signIn)
@@ -157,8 +157,6 @@ func readQueryAndForm(c *wire.Call) (url.Values, error) {
 	maps.Copy(query, form)
 	return query, err
 }
-
-func home(v *visit) error { return v.goTo("/login", noNotice) }
 
 // unlessSignedIn sends a browser that has a session straight on.
 func (p *pages) unlessSignedIn(h handler) handler {
