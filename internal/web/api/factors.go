@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/factor"
-	"github.com/doorward-auth/doorward/internal/core/paging"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/infra/push"
@@ -183,11 +182,7 @@ type factorName struct {
 }
 
 func (a *api) renameFactor(c *wire.Call, p session.Principal, in factorName) (factorView, error) {
-	f, err := a.accounts.RenameFactor(c.Context(), c.Caller, p, c.R.PathValue("id"), in.Name)
-	if err != nil {
-		return factorView{}, err
-	}
-	return viewFactor(f), nil
+	return answer(viewFactor)(a.accounts.RenameFactor(c.Context(), c.Caller, p, c.R.PathValue("id"), in.Name))
 }
 
 func (a *api) removeFactor(c *wire.Call, p session.Principal, _ none) (none, error) {
@@ -214,7 +209,7 @@ type trustedDeviceView struct {
 
 func (a *api) listTrustedDevices(c *wire.Call, p session.Principal, _ none) (list[trustedDeviceView], error) {
 	s, err := a.accounts.Security(c.Context(), c.Tenant(), p.User)
-	return viewPage(paging.Page[factor.TrustedDevice]{Items: s.Trusted}, func(d factor.TrustedDevice) trustedDeviceView {
+	return viewAll(s.Trusted, func(d factor.TrustedDevice) trustedDeviceView {
 		return trustedDeviceView{ID: d.ID, Device: d.String(), IP: d.IP, Location: orNull(d.Location), CreatedAt: d.CreatedAt, ExpiresAt: d.ExpiresAt}
 	}), err
 }

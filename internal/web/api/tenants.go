@@ -15,13 +15,13 @@ import (
 )
 
 func (a *api) mountTenants() {
-	taken := []*refusal.Error{refusal.NotFound, refusal.HostTaken}
+	missing := []*refusal.Error{refusal.NotFound}
 	handle(a, route{
 		method: http.MethodGet, path: "/admin/settings", id: "getSettings",
 		summary: "Get this tenant's name, branding and policy.",
 	}, admins(authority.SettingsRead), getSettings)
 	handle(a, route{
-		method: http.MethodPatch, path: "/admin/settings", id: "updateSettings", refusals: taken[1:],
+		method: http.MethodPatch, path: "/admin/settings", id: "updateSettings", refusals: []*refusal.Error{refusal.HostTaken},
 		summary: "Change this tenant's name, branding or policy. Fields that are left out stay as they are.",
 	}, admins(authority.SettingsWrite), updateSettings)
 
@@ -36,15 +36,15 @@ func (a *api) mountTenants() {
 		parameters: pageParameters(parameter{name: "search", doc: "A part of a slug, a name or a host."}),
 	}, installation(authority.TenantsRead), listTenants)
 	handle(a, route{
-		method: http.MethodGet, path: "/admin/tenants/{slug}", id: "getTenant", refusals: taken[:1],
+		method: http.MethodGet, path: "/admin/tenants/{slug}", id: "getTenant", refusals: missing,
 		summary: "Get a tenant, by its slug or its id.",
 	}, installation(authority.TenantsRead), getTenant)
 	handle(a, route{
-		method: http.MethodPatch, path: "/admin/tenants/{slug}", id: "updateTenant", refusals: taken,
+		method: http.MethodPatch, path: "/admin/tenants/{slug}", id: "updateTenant", refusals: []*refusal.Error{refusal.NotFound, refusal.HostTaken},
 		summary: "Change, suspend or resume a tenant. Fields that are left out stay as they are.",
 	}, installation(authority.TenantsWrite), updateTenant)
 	handle(a, route{
-		method: http.MethodDelete, path: "/admin/tenants/{slug}", id: "deleteTenant", status: http.StatusNoContent, refusals: taken[:1],
+		method: http.MethodDelete, path: "/admin/tenants/{slug}", id: "deleteTenant", status: http.StatusNoContent, refusals: missing,
 		summary: "Delete a tenant with its users, keys and audit trail.",
 	}, installation(authority.TenantsWrite), deleteTenant)
 }
