@@ -2,14 +2,12 @@ package cli
 
 import (
 	"errors"
-	"log/slog"
 	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/server"
 )
 
@@ -75,8 +73,4 @@ func backUp(cmd *cobra.Command, r server.BackupRequest) error {
 		remark(cmd, "The backup is complete, but is not recorded in the audit trail: %s", b.Unaudited)
 	}
 	return err
-}
-
-func quietOptions(cmd *cobra.Command, cfg *config.Config) server.Options {
-	return server.Options{Log: newLog(cmd.ErrOrStderr(), max(cfg.LogLevel, slog.LevelWarn)), Console: cmd.ErrOrStderr()}
 }

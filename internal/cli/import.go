@@ -111,11 +111,7 @@ func (r *importRequest) run(cmd *cobra.Command, paths []string) error {
 		work, changes = r.tryOne, false
 	}
 	return withCoreOrScratch(cmd, cfg, changes, func(core *server.Core) error {
-		t, err := chosenTenant(cmd, core)
-		if err != nil {
-			return err
-		}
-		return work(cmd, core, core.Admins.AsOperator(t), set)
+		return inChosenTenant(cmd, core, func(operator *admin.Admin) error { return work(cmd, core, operator, set) })
 	})
 }
 

@@ -36,13 +36,18 @@ func announceNew(cmd *cobra.Command, core *server.Core) {
 }
 
 func withCoreOf(cmd *cobra.Command, cfg *config.Config, create bool, fn func(*server.Core) error) error {
-	// Audit events are in the database, and would only clutter a terminal.
-	log := newLog(cmd.ErrOrStderr(), max(cfg.LogLevel, slog.LevelWarn))
-	core, err := server.Open(cmd.Context(), cfg, server.Options{Log: log, Console: cmd.ErrOrStderr(), Create: create})
+	opts := quietOptions(cmd, cfg)
+	opts.Create = create
+	core, err := server.Open(cmd.Context(), cfg, opts)
 	if err != nil {
 		return err
 	}
 	return errors.Join(fn(core), core.Close(cmd.Context()))
+}
+
+// quietOptions log only trouble. Audit events are in the database, and would clutter a terminal.
+func quietOptions(cmd *cobra.Command, cfg *config.Config) server.Options {
+	return server.Options{Log: newLog(cmd.ErrOrStderr(), max(cfg.LogLevel, slog.LevelWarn)), Console: cmd.ErrOrStderr()}
 }
 
 func addTenantFlag(cmd *cobra.Command, usage string) {
@@ -58,23 +63,23 @@ func chosenSlug(cmd *cobra.Command) string {
 	return tenant.DefaultSlug
 }
 
-func chosenTenant(cmd *cobra.Command, core *server.Core) (*tenant.Tenant, error) {
+// inChosenTenant runs fn as the administrator of the tenant that was asked for.
+func inChosenTenant(cmd *cobra.Command, core *server.Core, fn func(*admin.Admin) error) error {
 	t, err := core.Tenants.BySlug(cmd.Context(), chosenSlug(cmd))
 	if errors.Is(err, tenant.ErrNotFound) {
-		return nil, fmt.Errorf("there is no tenant %q; list them with 'doorward tenant list'", chosenSlug(cmd))
+		return fmt.Errorf("there is no tenant %q; list them with 'doorward tenant list'", chosenSlug(cmd))
 	}
-	return t, err
+	if err != nil {
+		return err
+	}
+	return fn(core.Admins.AsOperator(t))
 }
 
-// asOperator runs fn as the administrator of the chosen tenant.
+// asOperator opens the database, and runs fn in the chosen tenant.
 func asOperator(cmd *cobra.Command, create bool, fn func(*admin.Admin) error) error {
 	// A new database would have no other tenant.
 	return withCore(cmd, create && chosenSlug(cmd) == tenant.DefaultSlug, func(core *server.Core) error {
-		t, err := chosenTenant(cmd, core)
-		if err != nil {
-			return err
-		}
-		return fn(core.Admins.AsOperator(t))
+		return inChosenTenant(cmd, core, fn)
 	})
 }
 
@@ -89,11 +94,7 @@ func walkTenants(ctx context.Context, core *server.Core, search string, visit fu
 // turn. What goes wrong with one of many is printed, and does not keep the rest undone.
 func eachTenant(cmd *cobra.Command, core *server.Core, all bool, fn func(*admin.Admin) error) error {
 	if !all {
-		t, err := chosenTenant(cmd, core)
-		if err != nil {
-			return err
-		}
-		return fn(core.Admins.AsOperator(t))
+		return inChosenTenant(cmd, core, fn)
 	}
 	failed := 0
 	err := walkTenants(cmd.Context(), core, "", func(listed *tenant.Tenant) error {

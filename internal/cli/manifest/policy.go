@@ -42,11 +42,7 @@ func (r *reader) ruleValue(v value, rule config.Rule) *string {
 	if rule.Shape != config.List || v.node.Kind != yaml.SequenceNode {
 		return r.text(v)
 	}
-	var entries []string
-	for _, item := range r.items(v) {
-		entries = append(entries, r.word(item))
-	}
-	return new(strings.Join(entries, ","))
+	return new(strings.Join(r.words(v), ","))
 }
 
 func unknownRule(key string, bad *config.RuleError) string {
