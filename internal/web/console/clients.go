@@ -4,6 +4,7 @@ import (
 	"net/url"
 
 	"github.com/doorward-auth/doorward/internal/core/client"
+	"github.com/doorward-auth/doorward/internal/web/wire"
 )
 
 const (
@@ -126,7 +127,7 @@ func showClient(v *visit) error {
 		return err
 	}
 	issuer := v.Tenant().Issuer()
-	return v.show("client", clientPage{Client: c, Issuer: issuer, Discovery: issuer + "/.well-known/openid-configuration", Form: v.clientForm(clientRoute(c.ID), c)})
+	return v.show("client", clientPage{Client: c, Issuer: issuer, Discovery: issuer + wire.OpenIDConfiguration, Form: v.clientForm(clientRoute(c.ID), c)})
 }
 
 func changeClient(v *visit) error {
