@@ -28,8 +28,8 @@ type File struct {
 	lines map[string]int
 }
 
-// Read reads a file of that name, whose logos are relative to dir. Its error has a line
-// for each problem.
+// Read reads a file of that name. The logos and other files that it names are relative to
+// dir. Its error has a line for each problem.
 func Read(from io.Reader, name, dir string) (*File, error) {
 	content, err := io.ReadAll(io.LimitReader(from, maxBytes+1))
 	if err != nil {

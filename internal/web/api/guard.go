@@ -31,6 +31,7 @@ var (
 	reader = guard[session.Identity]{access: forUsers, check: func(a *api, c *wire.Call) (session.Identity, error) {
 		return a.sessions.Check(c.Context(), c.Tenant(), c.Credential())
 	}}
+	// owner reads the session and its user from the database, as every change must.
 	owner = guard[session.Principal]{access: forUsers, check: (*api).principal}
 )
 

@@ -2,8 +2,8 @@
 //
 // Every route asks package authority before it reads a body, and takes cookies alone.
 // No GET changes anything, and a page at another origin cannot post here even if the
-// APIs trust it. Each screen is one file and one line in navigation.go. All of it works
-// without JavaScript.
+// APIs trust it. Each screen is a line in navigation.go, which names the function that adds
+// its routes. All of it works without JavaScript.
 package console
 
 import (

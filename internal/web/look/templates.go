@@ -20,8 +20,10 @@ import (
 //	{{template "head" .}}       meta tags, the favicon and the brand's colour; it
 //	                            stands after the door's stylesheet, which it overrides
 //	{{template "brand" .}}      the logo and the name
+//	{{template "mark"}}         Doorward's own logo, in the brand's colour
 //	{{template "icon" "mail"}}  one of templates/icons.html
 //	{{template "ago" .When}}    an Ago
+//	{{template "onward" .To}}   a form that posts an upstream.Redirect
 type Templates struct {
 	files fs.FS
 	words template.FuncMap

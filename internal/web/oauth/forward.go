@@ -54,7 +54,8 @@ func (s site) read(name string) string {
 	return ""
 }
 
-// redirect sets a cookie that ends with the browser. The next one has its own in a round trip.
+// redirect sends the browser on with a cookie. That may end with the browser, since one round trip
+// gets another.
 func (s site) redirect(location, name, value string) error {
 	cookie := s.cookie(name)
 	cookie.Value = value

@@ -27,7 +27,7 @@ type door struct {
 // Mount adds the routes to front.
 func Mount(front *wire.Front, clients *client.Store, grants *grant.Service, forwards *forward.Service) {
 	d := &door{clients, grants, forwards}
-	// It answers for no unknown path, which a person is likelier to have typed than a program.
+	// Any other unknown path is left to the pages: a person is likelier to have typed it than a program.
 	routes := front.Open(wire.Door{Name: caller.OAuth, Prefix: "/.well-known/", Public: true, Refuse: writeError})
 	routes.Handle(http.MethodGet, wire.OpenIDConfiguration, serveMetadata)
 	routes.Handle(http.MethodGet, wire.ServerMetadata, serveMetadata)
@@ -41,6 +41,7 @@ func Mount(front *wire.Front, clients *client.Store, grants *grant.Service, forw
 	routes.Handle(http.MethodPost, grant.RegisterRoute, d.register)
 	routes.HandleAlways(http.MethodGet, grant.FeedRoute, d.feed)
 
+	// A path ends before its "?", so this door answers for no unknown one.
 	proxies := front.Open(wire.Door{Name: caller.OAuth, Prefix: forwardRoute + "?", Refuse: writeVerdict})
 	proxies.Handle(http.MethodGet, forwardRoute, d.forwardAuth)
 }

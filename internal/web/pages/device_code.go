@@ -24,6 +24,7 @@ type deviceDonePage struct {
 // another site must not be able to make for someone.
 func (p *pages) showDevice(v *visit) error {
 	typed := echo(v.fields.Get("user_code"))
+	// This page is the destination, so its address must not carry an earlier one along.
 	v.returnTo = ""
 	v.returnTo = allowedReturn(v.Tenant(), v.address(grant.UserCodeRoute, "user_code", typed))
 	return p.asOwner(func(v *visit, who session.Principal) error {
