@@ -111,7 +111,7 @@ func TestACertificateIsJudgedByItsDatesAndHost(t *testing.T) {
 	for later, want := range map[time.Duration]string{
 		-2 * day: "fail settings: .*not valid before", 0: "ok settings: .*valid until", 20 * day: "warn settings: .*expires at", 31 * day: "fail settings: .*expired at",
 	} {
-		examine(t, Options{Now: offBy(later)}, s).want(want).wantNo("is not for")
+		examine(t, Options{Now: offBy(later)}, s).want(want).wantNo("is not for|restart")
 	}
 	examine(t, Options{}, s, settings{"PUBLIC_URL": "https://auth.example.com"}).want("warn settings: .*is not for auth.example.com")
 }

@@ -68,11 +68,11 @@ func (e *exam) checkCertificate() {
 	leaf, now, host := pair.Leaf, e.Now(), e.cfg.PublicURL.Hostname()
 	switch end := stamp(leaf.NotAfter); {
 	case now.After(leaf.NotAfter):
-		e.say(Fail, "the certificate in TLS_CERT_FILE expired at %s; renew it, and restart the server", end)
+		e.say(Fail, "the certificate in TLS_CERT_FILE expired at %s; renew it, and a running server takes up the new one", end)
 	case now.Before(leaf.NotBefore):
 		e.say(Fail, "the certificate in TLS_CERT_FILE is not valid before %s; check the clock", stamp(leaf.NotBefore))
 	case leaf.NotAfter.Sub(now) < renewWithin:
-		e.say(Warn, "the certificate in TLS_CERT_FILE expires at %s; renew it, and restart the server", end)
+		e.say(Warn, "the certificate in TLS_CERT_FILE expires at %s; renew it, and a running server takes up the new one", end)
 	default:
 		e.say(OK, "the certificate in TLS_CERT_FILE is valid until %s", end)
 	}
