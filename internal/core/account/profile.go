@@ -56,10 +56,7 @@ func (s *Service) UpdateProfile(ctx context.Context, c caller.Caller, p session.
 
 // DeleteSelf deletes the principal's account, given the password or a fresh sign-in.
 func (s *Service) DeleteSelf(ctx context.Context, c caller.Caller, p session.Principal, currentPassword string) error {
-	if err := s.logins.ConfirmPresence(ctx, c, p, currentPassword); err != nil {
-		return err
-	}
-	_, err := holding(ctx, s, c, p, func(ctx context.Context, tx *db.Tx, u *user.User) (*user.User, error) {
+	_, err := inPerson(ctx, s, c, p, currentPassword, func(ctx context.Context, tx *db.Tx, u *user.User) (*user.User, error) {
 		if err := s.delete(ctx, tx, c.Tenant, u); err != nil {
 			return nil, err
 		}

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/disk"
 )
 
 // nextSuffix names the file of a master key that is taking over.
@@ -101,14 +102,7 @@ func overwrite(file string, flags int, content string) error {
 	if err != nil {
 		return err
 	}
-	defer syncFolderOf(file)
+	defer disk.SyncFolder(filepath.Dir(file))
 	_, err = f.WriteString(content)
 	return errors.Join(err, f.Sync(), f.Close())
-}
-
-// syncFolderOf makes a file's name durable, on the systems that can sync a folder.
-func syncFolderOf(file string) {
-	if dir, err := os.Open(filepath.Dir(file)); err == nil {
-		_, _ = dir.Sync(), dir.Close()
-	}
 }

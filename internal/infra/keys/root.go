@@ -27,9 +27,7 @@ func (m *Master) Open(ctx context.Context, d *db.DB, previous *Master) (root *Ro
 	secret, err := m.open(wrapped, []byte(rootBinding))
 	if tookOver = err != nil && previous != nil; tookOver {
 		if secret, err = previous.open(wrapped, []byte(rootBinding)); err == nil {
-			err = d.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
-				return tx.Exec(ctx, `UPDATE root_key SET wrapped = $1`, m.wrap(secret, []byte(rootBinding)))
-			})
+			err = d.Write(ctx, Wrapped(m.wrap(secret, []byte(rootBinding))).Replace)
 		}
 	}
 	if err != nil {
