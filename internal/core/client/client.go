@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
-	"github.com/doorward-auth/doorward/internal/core/revocation"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
 )
 
@@ -95,9 +94,4 @@ func (c *Client) Reach(t *tenant.Tenant) (scopes, resources []string) {
 		return slices.Concat(c.Scopes, t.Policy.OAuth.Scopes), slices.Concat(c.Resources, t.Policy.OAuth.Resources)
 	}
 	return c.Scopes, c.Resources
-}
-
-// Subject is what the client's tokens depend on.
-func Subject(t *tenant.Tenant, clientID string) revocation.Subject {
-	return revocation.Subject{TenantID: t.ID, Kind: revocation.Client, ID: clientID}
 }

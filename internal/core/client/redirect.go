@@ -42,7 +42,7 @@ func checkRedirect(address string) error {
 		return errors.New("must have no fragment, wildcard or user name")
 	case slices.Contains(browserSchemes, u.Scheme):
 		return fmt.Errorf("has the scheme %s, which leads to no application", u.Scheme)
-	case u.Scheme == "https" && u.Hostname() == "", u.Scheme == "http" && !config.IsLoopback(u.Hostname()) && !strings.HasSuffix(u.Hostname(), ".localhost"):
+	case u.Scheme == "https" && u.Hostname() == "", u.Scheme == "http" && !config.IsLoopback(u.Hostname()):
 		return errors.New("must be https, http on loopback, or have a scheme of the application's own")
 	}
 	return nil

@@ -269,7 +269,8 @@ func (s *Store) void(ctx context.Context, tx *db.Tx, t *tenant.Tenant, c *Client
 	}
 	if c.Version = t.Version(); hasTokens {
 		// No row says when its tokens expire, and the lifetime may have been longer.
-		s.revocations.Append(ctx, tx, []revocation.Entry{{Subject: Subject(t, c.ID), MinVersion: c.Version, Until: s.now().Add(longestToken)}})
+		subject := revocation.Subject{TenantID: t.ID, Kind: revocation.Client, ID: c.ID}
+		s.revocations.Append(ctx, tx, []revocation.Entry{{Subject: subject, MinVersion: c.Version, Until: s.now().Add(longestToken)}})
 	}
 	return nil
 }

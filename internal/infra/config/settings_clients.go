@@ -82,7 +82,7 @@ func parseForwardOrigin(text string) (string, error) {
 	}
 	u, err := url.Parse(origin)
 	switch {
-	case err != nil || u.Scheme != "https" && (u.Scheme != "http" || !IsLoopback(u.Hostname()) && !strings.HasSuffix(u.Hostname(), ".localhost")):
+	case err != nil || u.Scheme != "https" && (u.Scheme != "http" || !IsLoopback(u.Hostname())):
 		return "", errors.New("must be https, or http on loopback")
 	case plain == text:
 		return origin, nil

@@ -46,21 +46,21 @@ const (
 	Verified
 )
 
-// Identity is someone whom a provider has signed in. Its JSON names are stored data.
+// Identity is someone whom a provider has signed in.
 type Identity struct {
 	// Issuer and Subject never change, and never come to mean someone else.
-	Issuer  string `json:"issuer"`
-	Subject string `json:"subject"`
+	Issuer  string
+	Subject string
 	// Email is as it came, and may be empty or no address at all.
-	Email     string    `json:"email,omitempty"`
-	Assurance Assurance `json:"assurance"`
-	Name      string    `json:"name,omitempty"`
-	Groups    []string  `json:"groups,omitempty"`
-	Claims    Claims    `json:"claims,omitempty"`
+	Email     string
+	Assurance Assurance
+	Name      string
+	Groups    []string
+	Claims    Claims
 	// AuthenticatedAt is zero unless the provider says.
-	AuthenticatedAt time.Time `json:"authenticatedAt,omitzero"`
+	AuthenticatedAt time.Time
 	// Session is nil unless the provider takes part in signing out.
-	Session *Session `json:"session,omitempty"`
+	Session *Session
 }
 
 // FoldCase gives one spelling to a subject that is an address or a UPN. It spares the

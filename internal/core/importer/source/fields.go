@@ -107,8 +107,8 @@ func (c *column) guards() bool {
 	return c.extra == "second factors" || slices.ContainsFunc(c.fields, guarding.has)
 }
 
-// Fields returns the names that Options.Map takes.
-func Fields() []string {
+// fieldNames returns those that Options.Map takes.
+func fieldNames() []string {
 	var names []string
 	for f := range fieldCount {
 		names = append(names, f.String())
@@ -124,7 +124,7 @@ func readMap(given map[string]string) (map[field]string, error) {
 			f++
 		}
 		if f == fieldCount {
-			return nil, refuse("--map knows no field %q. The fields are %s.", name, strings.Join(Fields(), ", "))
+			return nil, refuse("--map knows no field %q. The fields are %s.", name, strings.Join(fieldNames(), ", "))
 		}
 		if _, twice := mapped[f]; twice {
 			return nil, refuse("--map names the field %s twice.", f)
