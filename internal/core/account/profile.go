@@ -21,7 +21,7 @@ type Profile struct {
 	Name, Username, Email, Phone *string
 }
 
-// UpdateProfile changes the principal's name and username at once. A new address
+// UpdateProfile changes the principal's name, username and phone at once. A new address
 // is returned as pending: it takes effect when its link is opened, and asking for
 // it takes the password or a fresh sign-in.
 func (s *Service) UpdateProfile(ctx context.Context, c caller.Caller, p session.Principal, change Profile, currentPassword string) (u *user.User, pending string, err error) {

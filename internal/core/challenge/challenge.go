@@ -1,5 +1,6 @@
 // Package challenge owns everything that works once: the tokens and codes in
-// mails and text messages, what passkeys sign, and CAPTCHA solutions. Only keyed hashes of them are stored.
+// mails and text messages, what passkeys sign, CAPTCHA solutions, SAML messages
+// and clients' assertions. Only keyed hashes of them are stored.
 package challenge
 
 import (

@@ -192,7 +192,7 @@ func (r Result) Event() audit.Event {
 	return e
 }
 
-// Put makes a client of a locked tenant as a prepared change says.
+// Put locks the tenant, and makes a client as a prepared change says.
 func (s *Store) Put(ctx context.Context, tx *db.Tx, t *tenant.Tenant, change Change) (Result, error) {
 	t, err := s.tenants.Relock(ctx, tx, t)
 	if err != nil {

@@ -65,8 +65,8 @@ func (s *Service) Seat(c caller.Caller, by *client.Client) (leave func(), err er
 func (s *Service) Follow(ctx context.Context, t *tenant.Tenant, lastID string, f Follower) error {
 	beat := time.NewTicker(heartbeat)
 	defer beat.Stop()
-	// told is the version of the tenant that the follower has heard of lately.
 	round := s.revocations.After(t.ID, math.MaxInt64-1).Round
+	// told is the version of the tenant that the follower has heard of lately.
 	seq, told := s.resume(t, lastID), int64(-1)
 	for {
 		news := s.revocations.After(t.ID, seq)

@@ -13,7 +13,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
-// mailAlert tells the tenant's security address, if it has one, of an alert.
+// mailAlert tells the tenant's security address, if it has one, of an alert about a user.
 func (s *Service) mailAlert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, e audit.Entry) error {
 	if !e.Alert || t.Policy.SecurityEmail == "" {
 		return nil

@@ -101,7 +101,7 @@ func (p plan) checkLength(national string) error {
 	}
 }
 
-// matches compiles pattern each time: numbers are read only when one is added.
+// matches compiles pattern each time: a number is read only to be stored or texted.
 func matches(pattern, national string) bool {
 	return pattern != "" && regexp.MustCompile("^(?:"+pattern+")$").MatchString(national)
 }
