@@ -44,12 +44,14 @@ type Service struct {
 // New returns a Service.
 func New(d *db.DB, hasher *password.Hasher, logins *login.Service, factors *factor.Service, sessions *session.Service,
 	log *audit.Log, post *notice.Post, queue *jobs.Queue, limits *limit.Set, now func() time.Time) *Service {
-	return &Service{
+	s := &Service{
 		db: d, hasher: hasher, logins: logins, factors: factors, sessions: sessions, audit: log, post: post, queue: queue, now: now, started: now(),
 		lastSeen:      memo.New[string, sighting](maxSeen),
 		registrations: limits.Counter("account.registrations"), mailsPerAddress: limits.Counter("account.mailsPerAddress"), mailsPerSource: limits.Counter("account.mailsPerSource"),
 		changes: limits.Counter("account.changes"), invitations: limits.Counter("account.invitations"),
 	}
+	logins.OnDemotion(s.withdrawInvitationsBy)
+	return s
 }
 
 // holding runs a change to the principal's own account, with their user locked.

@@ -7,11 +7,9 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/caller"
 	"github.com/doorward-auth/doorward/internal/core/challenge"
 	"github.com/doorward-auth/doorward/internal/core/factor"
-	"github.com/doorward-auth/doorward/internal/core/identity"
 	"github.com/doorward-auth/doorward/internal/core/login"
 	"github.com/doorward-auth/doorward/internal/core/risk"
 	"github.com/doorward-auth/doorward/internal/core/tenant"
-	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
 
@@ -40,8 +38,7 @@ func (s *Service) disown(ctx context.Context, tx *db.Tx, c caller.Caller, found 
 		return err
 	}
 	for _, undo := range []func() error{
-		func() error { return u.DropPassword(ctx, tx, t) },
-		func() error { return s.unlinkAll(ctx, tx, t, u) },
+		func() error { return s.logins.DropFirstSteps(ctx, tx, t, u) },
 		func() error { return s.shutOut(ctx, tx, t, u, "") },
 		func() error { return factor.Doubt(ctx, tx, t, u.ID) },
 		func() error { return risk.Forget(ctx, tx, t, u.ID, signedIn) },
@@ -53,13 +50,4 @@ func (s *Service) disown(ctx context.Context, tx *db.Tx, c caller.Caller, found 
 		}
 	}
 	return s.audit.Record(ctx, tx, c, audit.Event{Type: audit.SignInDisowned, UserID: u.ID, Alert: true})
-}
-
-// unlinkAll removes a locked user's linked accounts, which demotes an administrator whom a provider had made one.
-func (s *Service) unlinkAll(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
-	wasAdmin := u.IsAdmin()
-	if err := identity.RemoveAll(ctx, tx, t, u); err != nil || !wasAdmin || u.IsAdmin() {
-		return err
-	}
-	return s.withdrawInvitationsBy(ctx, tx, t, u)
 }

@@ -55,6 +55,8 @@ type Service struct {
 	post     *notice.Post
 	now      func() time.Time
 
+	onDemotion func(context.Context, *db.Tx, *tenant.Tenant, *user.User) error
+
 	peers           *cluster.Link
 	waiting         waitingRoom
 	passkeyFailures *limit.Counter

@@ -65,7 +65,7 @@ func (s *Service) ProveAddress(ctx context.Context, tx *db.Tx, t *tenant.Tenant,
 	// The old system's user may be a squatter too. But most such accounts are in honest use, and
 	// a mailbox alone must not take their second factors off.
 	case !u.ImportedAt.IsZero():
-		err = cmp.Or(u.DropPassword(ctx, tx, t), factor.Doubt(ctx, tx, t, u.ID), factor.DistrustAll(ctx, tx, t, u.ID), identity.RemoveAll(ctx, tx, t, u), s.sessions.EndAll(ctx, tx, t, u.ID, ""))
+		err = cmp.Or(factor.Doubt(ctx, tx, t, u.ID), factor.DistrustAll(ctx, tx, t, u.ID), s.DropFirstSteps(ctx, tx, t, u), s.sessions.EndAll(ctx, tx, t, u.ID, ""))
 	}
 	if err != nil {
 		return err
@@ -76,5 +76,20 @@ func (s *Service) ProveAddress(ctx context.Context, tx *db.Tx, t *tenant.Tenant,
 
 // Evict takes from a locked user all that a squatter could come back by.
 func (s *Service) Evict(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
-	return cmp.Or(u.DropPassword(ctx, tx, t), factor.RemoveAll(ctx, tx, t, u), identity.RemoveAll(ctx, tx, t, u), s.sessions.EndAll(ctx, tx, t, u.ID, ""))
+	return cmp.Or(factor.RemoveAll(ctx, tx, t, u), s.DropFirstSteps(ctx, tx, t, u), s.sessions.EndAll(ctx, tx, t, u.ID, ""))
+}
+
+// DropFirstSteps takes away a locked user's password and linked accounts, which demotes an
+// administrator whom a provider had made one.
+func (s *Service) DropFirstSteps(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
+	wasAdmin := u.IsAdmin()
+	if err := cmp.Or(u.DropPassword(ctx, tx, t), identity.RemoveAll(ctx, tx, t, u)); err != nil || !wasAdmin || u.IsAdmin() {
+		return err
+	}
+	return s.onDemotion(ctx, tx, t, u)
+}
+
+// OnDemotion names what runs when DropFirstSteps has demoted someone. Call it before the Service is used.
+func (s *Service) OnDemotion(follow func(context.Context, *db.Tx, *tenant.Tenant, *user.User) error) {
+	s.onDemotion = follow
 }

@@ -118,15 +118,18 @@ func TestSquatterKeepsNothingOnceTheOwnerArrives(t *testing.T) {
 		t.Run("trusted "+name, func(t *testing.T) {
 			federated(t, Settings{"REQUIRE_EMAIL_VERIFICATION": "false"}, Settings{"trustEmail": name}, func(t *testing.T, s *Server, mock *oauthtest.Provider) {
 				s.Client().Register(ada).Want(201)
-				theirs := s.AddProvider("theirs", connection.OIDC, nil)
-				theirs.SignsIn(person("squatter", ada, false))
+				theirs := s.AddProvider("theirs", connection.OIDC, nil, connection.Rule{Value: "Owners", Role: "admin"})
+				theirs.SignsIn(person("squatter", ada, false, "groups", "Owners"))
 				cookie := browse(t, signedIn(s.Client(), ada), "/account/link?connection=theirs").press("Continue with theirs").comeBack(theirs).sees(200, "was linked")
+				browse(t, s.Client(), "/api/v1/auth/oauth/theirs").comeBack(theirs).me().WantField("roles", `["admin","user"]`)
 				squatter := s.SignIn(ada)
 				s.AddApp(squatter)
+				squatter.Post("/api/v1/admin/invitations", servertest.JSON{"email": "again@example.com", "roles": []string{"admin"}}).Want(201)
 
 				owner := arrive(viaCorp(t, s, mock), s)
 				owner.me().WantField("[emailVerified,mfaEnabled,name]", `[true,false,"Ada Lovelace"]`)
 				owner.client.Get("/api/v1/me/identities").WantField("items.#.connection", `["corp"]`)
+				servertest.Equal(t, "invitations", s.Rows("invitations"), 0)
 				squatter.WantEnded()
 				cookie.client.Me().Want(401)
 				s.Client().Login(ada, servertest.Password).Want(401)
