@@ -15,6 +15,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/lockout"
 	"github.com/doorward-auth/doorward/internal/core/paging"
 	"github.com/doorward-auth/doorward/internal/core/refusal"
+	"github.com/doorward-auth/doorward/internal/core/tenant"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
 )
@@ -43,7 +44,7 @@ func (a *Admin) Create(ctx context.Context, n NewUser) (*user.User, error) {
 		return nil, a.by.Refused(ctx, audit.AdminCreatedUser, "", err)
 	}
 	return u, a.by.Write(ctx, audit.AdminCreatedUser, "", func(ctx context.Context, tx *db.Tx) error {
-		if err := cmp.Or(a.guardRoles(ctx, tx, u.Roles), a.claimFor(ctx, tx, u)); err != nil {
+		if err := cmp.Or(a.guardRoles(ctx, tx, u.Roles), a.s.claimFor(ctx, tx, a.by.Tenant(), u)); err != nil {
 			return err
 		}
 		if err := u.Insert(ctx, tx, c.Tenant, hash); err != nil {
@@ -198,9 +199,9 @@ func (a *Admin) guardRoles(ctx context.Context, r db.Reader, roles []string) err
 }
 
 // claimFor ends the set-up if u is an administrator.
-func (a *Admin) claimFor(ctx context.Context, tx *db.Tx, u *user.User) (err error) {
+func (s *Service) claimFor(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) (err error) {
 	if u.IsAdmin() {
-		_, err = a.by.Tenant().Claim(ctx, tx, a.s.now())
+		_, err = t.Claim(ctx, tx, s.now())
 	}
 	return err
 }

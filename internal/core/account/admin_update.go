@@ -138,7 +138,7 @@ func (a *Admin) followUp(ctx context.Context, tx *db.Tx, before, u *user.User) e
 		}
 	}
 	if !slices.Equal(before.Roles, u.Roles) {
-		if err := a.claimFor(ctx, tx, u); err != nil {
+		if err := a.s.claimFor(ctx, tx, a.by.Tenant(), u); err != nil {
 			return err
 		}
 		if err := a.s.sessions.RenewTokens(ctx, tx, t, u.ID); err != nil {

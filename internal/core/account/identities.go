@@ -106,7 +106,7 @@ func (s *Service) AssignRoles(ctx context.Context, tx *db.Tx, c caller.Caller, u
 	if err != nil || slices.Equal(roles, u.Roles) {
 		return err
 	}
-	if err := cmp.Or(u.SetRoles(ctx, tx, t, roles), s.sessions.RenewTokens(ctx, tx, t, u.ID)); err != nil {
+	if err := cmp.Or(u.SetRoles(ctx, tx, t, roles), s.sessions.RenewTokens(ctx, tx, t, u.ID), s.claimFor(ctx, tx, t, u)); err != nil {
 		return err
 	}
 	if nowOwesFactor(t, &before, u) {

@@ -95,6 +95,19 @@ func TestGroupsAndClaimsDecideTheirRolesAtEachSignIn(t *testing.T) {
 	})
 }
 
+func TestAnAdministratorWhomARuleMakesEndsTheSetUp(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, database testenv.Database) {
+		s := servertest.Start(t, database, withLoopback(nil))
+		s.AddUser(ada)
+		mock := s.AddProvider("corp", connection.OIDC, Settings{"trustEmail": "true", "domains": "example.com"}, connection.Rule{Value: "Owners", Role: "admin"})
+		mock.SignsIn(person("ada", ada, true, "groups", "Owners"))
+		servertest.Equal(t, "unclaimed before", s.Rows("tenants WHERE claimed_at = 0"), 1)
+		browse(t, s.Client(), "/login/sso").press("Continue", "email", ada).comeBack(mock)
+		servertest.Equal(t, "administrators", s.Rows("user_roles WHERE role = 'admin'"), 1)
+		servertest.Equal(t, "unclaimed after", s.Rows("tenants WHERE claimed_at = 0"), 0)
+	})
+}
+
 func TestLastAdministratorOutlastsARenamedGroup(t *testing.T) {
 	federated(t, nil, trusted, func(t *testing.T, s *Server, mock *oauthtest.Provider) {
 		s.Connect("corp", "", nil, connection.Rule{Value: "Owners", Role: "admin"})
