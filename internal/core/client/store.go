@@ -281,3 +281,15 @@ func (c *Client) save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 		INSERT INTO clients (id, tenant_id, client_id, version, self_registered, sealed, created_at) VALUES ($1, $2, $3, $4, $5, $6, $7)
 		ON CONFLICT (id) DO UPDATE SET version = $4, sealed = $6`, c.Row, t.ID, c.ID, c.Version, c.SelfRegistered, t.Keys.Seal(plain, c.place()), c.CreatedAt))
 }
+
+// UUIDs returns those of a tenant's client ids that can be read as one, in its usual spelling. No user may have them.
+func UUIDs(ctx context.Context, r db.Reader, t *tenant.Tenant) (map[string]bool, error) {
+	ids, err := db.All(ctx, r, db.Text, `SELECT client_id FROM clients WHERE tenant_id = $1`, t.ID)
+	found := map[string]bool{}
+	for _, id := range ids {
+		if parsed, err := uuid.Parse(id); err == nil {
+			found[parsed.String()] = true
+		}
+	}
+	return found, err
+}

@@ -90,7 +90,7 @@ func (r *run) lookUp(ctx context.Context, batch []*candidate) (k known, err erro
 	return k, err
 }
 
-// chooseIDs lets a candidate keep its UUID, unless a user of another tenant has that, or had at an earlier run.
+// chooseIDs lets a candidate keep its UUID, unless a client or a user of another tenant has that, or had at an earlier run.
 func (r *run) chooseIDs(ctx context.Context, batch []*candidate) error {
 	var ids []string
 	for _, c := range batch {
@@ -100,7 +100,7 @@ func (r *run) chooseIDs(ctx context.Context, batch []*candidate) error {
 	}
 	holders, err := user.Holders(ctx, r.s.db, r.t, user.KeyID, ids)
 	for _, c := range batch {
-		if c.ID = cmp.Or(c.ownID, c.spareID); holders[c.ownID].Elsewhere || holders[c.spareID].ID != "" {
+		if c.ID = cmp.Or(c.ownID, c.spareID); r.clientIDs[c.ownID] || holders[c.ownID].Elsewhere || holders[c.spareID].ID != "" {
 			c.ID, c.ExternalID = c.spareID, cmp.Or(c.ExternalID, r.IDPrefix+c.ownID)
 			c.remarks = append(c.remarks, "The id is not free in this installation, so the user gets a new one. The old one is their external id, unless they had one.")
 		}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
 	"github.com/doorward-auth/doorward/internal/core/authority"
+	"github.com/doorward-auth/doorward/internal/core/client"
 	"github.com/doorward-auth/doorward/internal/core/connection"
 	"github.com/doorward-auth/doorward/internal/core/factor"
 	"github.com/doorward-auth/doorward/internal/core/importer/source"
@@ -109,8 +110,8 @@ type run struct {
 	began time.Time
 	files *source.Set
 
-	providers map[string]provider
-	roles     map[string]bool
+	providers        map[string]provider
+	roles, clientIDs map[string]bool
 	// claimed has the keys of accepted rows that a query would not find yet.
 	claimed *keySet
 	summary Summary
@@ -158,6 +159,9 @@ func (r *run) prepare(ctx context.Context) error {
 	r.roles = map[string]bool{}
 	for _, role := range roles {
 		r.roles[role.Name] = true
+	}
+	if err == nil {
+		r.clientIDs, err = client.UUIDs(ctx, r.s.db, r.t)
 	}
 	return cmp.Or(err, r.findProviders(ctx))
 }

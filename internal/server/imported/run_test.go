@@ -11,6 +11,7 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/account"
 	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/client"
 	"github.com/doorward-auth/doorward/internal/core/importer"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
@@ -76,6 +77,16 @@ func TestAnIdOfAnotherTenantsUserIsNotTakenOver(t *testing.T) {
 		copied := find(t, acme, ann)
 		equal(t, "the copy", copied.ID != victim.ID && copied.ExternalID == victim.ID, true)
 		equal(t, "lines in the tenant's export", strings.Count(export(t, acme, true), "\n"), 2)
+	})
+}
+
+func TestAUserDoesNotGetTheIdThatAClientsOwnTokensHaveAsTheirSubject(t *testing.T) {
+	servertest.Run(t, nil, func(t *testing.T, s *Server) {
+		const id = "0b9f4c6e-5a1d-4e7b-9c3f-2d8a6e1f7b40"
+		s.AddClient(client.Change{ID: strings.ToUpper(id)})
+		load(t, s, Options{}, "id,email,password_hash\n"+id+",ann@example.com,HASH\n").want(1, 0, 0).wantRemark(2, importer.Imported, "new one")
+		u := find(t, s, ann)
+		equal(t, "the user has an id of their own", u.ID != id && u.ExternalID == id, true)
 	})
 }
 
