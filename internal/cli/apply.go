@@ -86,7 +86,7 @@ func rehearseOnScratch(cmd *cobra.Command, cfg config.Config, file *manifest.Fil
 	if cfg.DataDir, err = os.MkdirTemp("", "doorward-apply-"); err != nil {
 		return nil, fmt.Errorf("%w; set TMPDIR to a folder in which the file can be tried out", err)
 	}
-	cfg.DatabaseURL = ""
+	cfg.DatabaseURL, cfg.Vault = "", config.Vault{}
 	err = withCoreOf(cmd, &cfg, true, func(core *server.Core) (err error) {
 		outcomes, err = applyTo(cmd, core, file, true)
 		return err

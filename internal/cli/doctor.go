@@ -18,7 +18,7 @@ func newDoctor() *cobra.Command {
 	opts := doctor.Options{Now: time.Now}
 	cmd := &cobra.Command{
 		Use: "doctor", Short: "Check the settings, database, mail, clock and policies", Args: cobra.NoArgs,
-		Long: "Check the settings, the database, Vault, mail, the clock, and each tenant's policy against a preset.\n" +
+		Long: "Check the settings, the database, Redis, Vault, mail, the clock, and each tenant's policy against a preset.\n" +
 			"It changes nothing, and exits with 1 if a check fails. Meeting a preset is no certification.",
 		Example: "  doorward doctor --mail-to ann@example.com\n  doorward doctor --tenant acme --preset pci",
 		PreRunE: func(cmd *cobra.Command, _ []string) error {

@@ -24,7 +24,7 @@ type Published struct {
 	UserID    *string   `json:"userId" doc:"Whom it happened to, if there is such a user."`
 	IP        string    `json:"ip"`
 	UserAgent string    `json:"userAgent"`
-	Door      string    `json:"door" doc:"api, form-api, pages, console, command or job."`
+	Door      string    `json:"door" doc:"api, form-api, oauth, pages, console, command or job."`
 	Count     int       `json:"count" doc:"Above 1 where the event sums up a flood of refusals."`
 	Alert     bool      `json:"alert" doc:"Whether it is a security alert."`
 	Erased    bool      `json:"erased,omitempty" doc:"Whether ip and userAgent have been erased."`

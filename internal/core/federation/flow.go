@@ -6,6 +6,7 @@ import (
 	"crypto/hmac"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/url"
 	"slices"
 	"time"
@@ -98,7 +99,10 @@ func (s *Service) find(ctx context.Context, r db.Reader, t *tenant.Tenant, id st
 	var content []byte
 	err := r.Get(ctx, `SELECT sealed, expires_at FROM upstream_flows WHERE tenant_id = $1 AND id_hash = $2`, t.ID, idHash(t, id)).Scan(&content, &f.expiresAt)
 	if err == nil {
-		content, err = t.Keys.Open(content, "flow "+id)
+		// Its error would name the place, and with that the secret id.
+		if content, err = t.Keys.Open(content, "flow "+id); err != nil {
+			err = fmt.Errorf("a flow: %w", keys.ErrCannotOpen)
+		}
 	}
 	if err == nil {
 		err = json.Unmarshal(content, f)

@@ -50,7 +50,7 @@ var (
 	ClientIDTaken     = &Error{Class: Conflicting, Code: "client_id_taken", Detail: "A client has this id already.", Field: "clientId"}
 	HostTaken         = &Error{Class: Conflicting, Code: "host_taken", Detail: "A tenant has this host name already.", Field: "host"}
 	RoleInUse         = &Error{Class: Conflicting, Code: "role_in_use", Detail: "Users have this role. Take it from them first."}
-	TooManyItems      = &Error{Class: Conflicting, Code: "too_many_items", Detail: "The tenant has as many roles, webhooks, connections or keys as it can have. Remove one first."}
+	TooManyItems      = &Error{Class: Conflicting, Code: "too_many_items", Detail: "The tenant has as many roles, webhooks, connections, clients or keys as it can have. Remove one first."}
 	LastAdmin         = &Error{Class: Conflicting, Code: "last_admin", Detail: "This is the last administrator. Make another one first."}
 	LastFactor        = &Error{Class: Conflicting, Code: "last_factor", Detail: "This account must have a second factor. Add another first."}
 	LastWayIn         = &Error{Class: Conflicting, Code: "last_sign_in_method", Detail: "This is the only way to sign in. Set a password or add another passkey first."}
