@@ -37,6 +37,7 @@ func serve(cmd *cobra.Command, _ []string) error {
 	if err := greet(ctx, cmd.OutOrStdout(), cfg, s); err != nil {
 		log.WarnContext(ctx, "the start-up summary could not be printed", "error", err)
 	}
+	spareThreads(cfg.PasswordHashWorkers)
 	go paceHeap(ctx)
 	return s.Serve(ctx)
 }

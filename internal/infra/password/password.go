@@ -59,14 +59,10 @@ func NewHasher(opts Options) *Hasher {
 
 // Hash returns a salted hash of password, as a string that names its own
 // scheme and work factors.
-func (h *Hasher) Hash(ctx context.Context, password string) (string, error) {
+func (h *Hasher) Hash(ctx context.Context, password string) (hash string, err error) {
 	secret := normalize(password)
-	release, err := h.pool.acquire(ctx, ownDemand())
-	if err != nil {
-		return "", err
-	}
-	defer release()
-	return h.schemeFor(secret).hash(secret)
+	waited := h.pool.run(ctx, ownDemand(), func() { hash, err = h.schemeFor(secret).hash(secret) })
+	return hash, cmp.Or(waited, err)
 }
 
 // Verify reports whether password matches hash. Pass an empty hash for an
@@ -91,15 +87,14 @@ func (h *Hasher) Verify(ctx context.Context, password, hash string) (bool, error
 		}
 	}
 
-	release, err := h.pool.acquire(ctx, need)
-	if err != nil {
-		return false, err
-	}
-	defer release()
-	h.checks.Add(1)
-	// We hash the normal form, and other systems what was typed.
-	normal := string(normalize(password))
-	return (matches(normal) || normal != password && matches(password)) && hash != "", nil
+	right := false
+	err := h.pool.run(ctx, need, func() {
+		h.checks.Add(1)
+		// We hash the normal form, and other systems what was typed.
+		normal := string(normalize(password))
+		right = (matches(normal) || normal != password && matches(password)) && hash != ""
+	})
+	return right, err
 }
 
 // Heavy reports whether a hash is one of those that Verify checks one at a time.

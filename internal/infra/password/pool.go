@@ -45,6 +45,8 @@ type pool struct {
 	waiting, waitingHeavy, shed atomic.Int64
 	// deriver keeps the memory of our own hashes.
 	deriver argon2id.Deriver
+	// littered says that a hash has left its memory to the collector.
+	littered atomic.Bool
 
 	// onIdle runs once hashing has stopped. Left alone, the runtime of a quiet
 	// server would keep the memory of its last hashes for minutes.
@@ -59,11 +61,26 @@ func newPool(workers int) *pool {
 	return p
 }
 
-// giveBackMemory collects twice, as that is what it takes to empty a sync.Pool.
 func (p *pool) giveBackMemory() {
 	p.deriver.Release()
-	runtime.GC()
-	debug.FreeOSMemory()
+	if p.littered.Swap(false) {
+		debug.FreeOSMemory()
+	}
+}
+
+// run calls hash when a worker is free.
+func (p *pool) run(ctx context.Context, need demand, hash func()) error {
+	release, err := p.acquire(ctx, need)
+	if err != nil {
+		return err
+	}
+	defer release()
+	defer giveWay()()
+	if need != reusing {
+		p.littered.Store(true)
+	}
+	hash()
+	return nil
 }
 
 // acquire waits for a worker, first come first served. Heavy hashes first wait for each other,

@@ -1,10 +1,5 @@
 package argon2id
 
-import (
-	"runtime"
-	"sync/atomic"
-)
-
 const (
 	laneSlices    = 4
 	scratchBlocks = 4
@@ -36,8 +31,6 @@ func newMatrix(e *engine, memory []block, p Params) *matrix {
 
 // fill does the lanes one after another, so that a hash takes one core.
 func (m *matrix) fill() {
-	filling.Add(1)
-	defer filling.Add(-1)
 	for pass := range m.passes {
 		for slice := range laneSlices {
 			for lane := range m.lanes {
@@ -47,19 +40,7 @@ func (m *matrix) fill() {
 					m.fillDependent(s)
 				}
 			}
-			yield()
 		}
-	}
-}
-
-// filling counts the hashes in progress.
-var filling atomic.Int64
-
-// yield lets short requests go first when there is a hash on every core. With a
-// core to spare they have no need, and yielding would wake its thread for nothing.
-func yield() {
-	if filling.Load() >= int64(runtime.GOMAXPROCS(0)) {
-		runtime.Gosched()
 	}
 }
 

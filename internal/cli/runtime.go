@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"time"
@@ -15,6 +16,15 @@ const (
 	// headroom is how much garbage a busy server leaves between collections, at least.
 	headroom = 24 << 20
 )
+
+// spareThreads lets Go run a thread for each hash on top of one for each core. While all that it may
+// run are hashing, it looks at the network only every 10 ms. The kernel shares the cores out better.
+func spareThreads(hashWorkers int) {
+	// The operator's choice stands.
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + hashWorkers)
+	}
+}
 
 // paceHeap runs until ctx ends. The live heap is a few MiB, so by default a busy server would collect
 // dozens of times a second, and an idle one would keep what it last needed for minutes.
@@ -38,8 +48,10 @@ func paceHeap(ctx context.Context) {
 		switch {
 		case allocated-atLastLook > busyGarbage:
 			debug.SetGCPercent(int(min(max(100*headroom/max(live, 1), 50), 400)))
-		case allocated-atLastRelease > busyGarbage && allocated-atLastLook < busyGarbage/8:
+		case allocated-atLastRelease > busyGarbage/4 && allocated-atLastLook < busyGarbage/8:
 			debug.SetGCPercent(100)
+			// It takes two collections to empty a sync.Pool.
+			runtime.GC()
 			debug.FreeOSMemory()
 			atLastRelease = allocated
 		}

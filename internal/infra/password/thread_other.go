@@ -1,0 +1,5 @@
+//go:build !linux
+
+package password
+
+func giveWay() (done func()) { return func() {} }
