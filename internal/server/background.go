@@ -3,7 +3,6 @@ package server
 import (
 	"cmp"
 	"context"
-	"runtime/debug"
 	"sync"
 	"time"
 
@@ -25,8 +24,6 @@ func (s *Server) startBackground(ctx context.Context, poll time.Duration) (stop 
 	}
 	jobs.Handle(c.queue, func(ctx context.Context, _ sweepJob, _ jobs.Attempt) error {
 		err := c.Sweep(ctx)
-		// An idle server would keep the pages that reading a hundred tenants has taken.
-		debug.FreeOSMemory()
 		if err != nil && ctx.Err() == nil {
 			c.log.ErrorContext(ctx, "expired rows could not be removed", "error", err)
 		}
@@ -35,19 +32,16 @@ func (s *Server) startBackground(ctx context.Context, poll time.Duration) (stop 
 	c.queue.Every(sweepInterval, sweepJob{})
 
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	jobsStopped, err := c.queue.Start(ctx)
-	if err != nil {
-		cancel()
-		return nil, err
-	}
 	var loops sync.WaitGroup
 	every := func(interval time.Duration, early <-chan struct{}, task string, do func(context.Context) error) {
 		loops.Go(func() { c.repeat(ctx, interval, early, task, do) })
 	}
+	loops.Go(func() { c.queue.Run(ctx) })
+	loops.Go(func() { c.DB.Checkpoints(ctx) })
 	loops.Go(func() { c.peers.Run(ctx) })
 	loops.Go(func() { c.watchVault(ctx) })
 	every(poll, c.revocations.Grown(), "reading revocations", c.revocations.Poll)
-	every(session.FlushInterval, nil, "writing session activity", c.Sessions.FlushActivity)
+	every(session.FlushInterval, nil, "writing session activity", c.Sessions.FlushDue)
 	every(audit.FlushInterval, nil, "summing up refusals", c.Audit.Flush)
 	every(audit.SealInterval, nil, "sealing the audit trail", c.Seal)
 	if !c.DB.IsSQLite() {
@@ -59,7 +53,6 @@ func (s *Server) startBackground(ctx context.Context, poll time.Duration) (stop 
 	return func() {
 		cancel()
 		loops.Wait()
-		<-jobsStopped
 		// The log is to have the chain's very end.
 		last, done := context.WithTimeout(context.WithoutCancel(ctx), lastSeal)
 		defer done()
@@ -71,13 +64,12 @@ func (s *Server) startBackground(ctx context.Context, poll time.Duration) (stop 
 
 // repeat does a task at each interval or when told to, and logs when it begins and ceases to fail.
 func (c *Core) repeat(ctx context.Context, interval time.Duration, early <-chan struct{}, task string, do func(context.Context) error) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
 	for failing := false; ; {
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
+		// On the clock's ticks, the tasks share their wake-ups, each of which costs more than most tasks do.
+		case <-time.After(time.Until(time.Now().Truncate(interval).Add(interval))):
 		case <-early:
 		}
 		err := do(ctx)

@@ -14,8 +14,9 @@ import (
 )
 
 const (
-	// maxSeen bounds the copies of users that Me keeps, to about 16 MiB.
-	maxSeen = 20_000
+	// maxSeen bounds the copies of users that Me keeps, to about 28 MiB, which is what the
+	// design load leaves of its 200.
+	maxSeen = 40_000
 	// seenFor bounds how long a copy misses what no node tells the others: the time and address of a later sign-in.
 	seenFor = revocation.Margin
 )

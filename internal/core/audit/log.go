@@ -38,11 +38,6 @@ func (l *Log) Record(ctx context.Context, tx *db.Tx, c caller.Caller, e Event) e
 	return l.insert(ctx, tx, l.entry(c, e))
 }
 
-// RecordAlong is Record on the terms of db.Tx.Along, for an event that comes many times a second.
-func (l *Log) RecordAlong(ctx context.Context, tx *db.Tx, c caller.Caller, e Event) error {
-	return l.insertBy(ctx, tx, tx.Along, l.entry(c, e))
-}
-
 // RecordFailure is Record for events that a stranger can cause at will. In a
 // flood they are counted instead, and Flush records the sums.
 func (l *Log) RecordFailure(ctx context.Context, tx *db.Tx, c caller.Caller, e Event) error {
@@ -112,15 +107,11 @@ func (l *Log) entry(c caller.Caller, e Event) Entry {
 }
 
 func (l *Log) insert(ctx context.Context, tx *db.Tx, e Entry) error {
-	return l.insertBy(ctx, tx, tx.Exec, e)
-}
-
-func (l *Log) insertBy(ctx context.Context, tx *db.Tx, exec func(context.Context, string, ...any) error, e Entry) error {
 	e.ID = uuid.NewString()
 	tx.AfterCommit(func() { l.log.LogAttrs(ctx, slog.LevelInfo, "audit", e.attrs()...) })
 	r := row{Entry: e}
 	r.vouch(e.tenant)
-	err := exec(ctx, `
+	err := tx.Along(ctx, `
 		INSERT INTO audit_events (id, tenant_id, happened_at, type, reason, detail, user_id, actor_id, session_id, door, ip, user_agent, occurrences, alert, salt, tag)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)`,
 		e.ID, e.tenant.ID, e.Time, string(e.Type), e.Reason, e.Detail, e.UserID, e.ActorID, e.SessionID, e.Door, e.IP, e.UserAgent, e.Count, e.Alert, r.salt, r.tag)

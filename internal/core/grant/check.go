@@ -48,7 +48,7 @@ func (s *Service) use(t *tenant.Tenant, claims *AccessClaims) error {
 	}
 	// A token for offline access may have been issued long after its browser was left.
 	if claims.SessionID != "" && !claims.Offline {
-		s.sessions.Touch(t, claims.SessionID)
+		s.sessions.Touch(t, claims.SessionID, time.Unix(claims.IssuedAt, 0))
 	}
 	return nil
 }

@@ -120,7 +120,7 @@ func (s *Service) issue(x exchange, o order, pass session.Pass) (tokens Tokens, 
 			}
 		}
 	}
-	tokens.Access, err = jwt.Sign(t.Keys.Signer(s.now()), jwt.Access, claims)
+	tokens.Access, err = s.accessTokens.Sign(t.Keys.Signer(s.now()), claims)
 	return tokens, err
 }
 

@@ -42,9 +42,6 @@ const (
 	FeedRoute       = "/oauth/revocations"
 )
 
-// rememberedTokens bounds the access tokens whose signature need not be checked again, to about 12 MiB.
-const rememberedTokens = 20_000
-
 // Service authorizes clients, and issues, checks and revokes their tokens.
 type Service struct {
 	db          *db.DB
@@ -69,7 +66,7 @@ func New(d *db.DB, tenants *tenant.Directory, clients *client.Store, sessions *s
 	log *audit.Log, queue *jobs.Queue, outward *outbound.Guarded, limits *limit.Set, now func() time.Time) *Service {
 	s := &Service{
 		db: d, tenants: tenants, clients: clients, sessions: sessions, revocations: revocations, audit: log, queue: queue, outward: outward, now: now,
-		accessTokens: jwt.NewVerifier[AccessClaims](jwt.Access, rememberedTokens), stopping: make(chan struct{}),
+		accessTokens: jwt.NewVerifier[AccessClaims](jwt.Access), stopping: make(chan struct{}),
 		unfinished: limits.Counter("grant.unfinished"), approvals: limits.Counter("grant.approvals"), polls: limits.Counter("grant.polls"), guesses: limits.Counter("grant.guesses"),
 		withdrawals: limits.Counter("grant.withdrawals"), proofs: limits.Counter("grant.proofs"), userinfoProofs: limits.Counter("grant.userinfoProofs"),
 	}

@@ -64,5 +64,5 @@ func WrongCodes(ctx context.Context, r db.Reader, t *tenant.Tenant, userID strin
 
 // ClearCodes sets a locked user's count of wrong codes to zero, and lifts that lock.
 func ClearCodes(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) error {
-	return tx.Exec(ctx, `DELETE FROM code_failures WHERE tenant_id = $1 AND user_id = $2`, t.ID, userID)
+	return tx.Along(ctx, `DELETE FROM code_failures WHERE tenant_id = $1 AND user_id = $2`, t.ID, userID)
 }

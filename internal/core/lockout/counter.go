@@ -72,12 +72,12 @@ func Until(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string, no
 // Forgive sets the counts of a user, or of a session, to zero. A lock that strangers
 // have run into stays.
 func Forgive(ctx context.Context, tx *db.Tx, t *tenant.Tenant, subject string) error {
-	return tx.Exec(ctx, `DELETE FROM lockouts WHERE tenant_id = $1 AND subject = $2 AND NOT locked`, t.ID, subject)
+	return tx.Along(ctx, `DELETE FROM lockouts WHERE tenant_id = $1 AND subject = $2 AND NOT locked`, t.ID, subject)
 }
 
-// lockSubject makes the verdicts on one subject take turns across all nodes.
+// lockSubject makes the verdicts on one subject take turns across all nodes, from the next statement on.
 func lockSubject(ctx context.Context, tx *db.Tx, t *tenant.Tenant, subject string) error {
-	return tx.Lock(ctx, "lockout "+t.ID+" "+subject)
+	return tx.LockAlong(ctx, "lockout "+t.ID+" "+subject)
 }
 
 // Sweep deletes the counters that have run out and, past a cap, the oldest of

@@ -126,7 +126,7 @@ func (a *attempt) opensTo(t *tenant.Tenant, ref Ref) bool {
 
 func (a *attempt) save(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 	via := a.options.Upstream
-	return tx.Exec(ctx, `
+	return tx.Along(ctx, `
 		INSERT INTO sign_ins (id, tenant_id, user_id, challenge_hash, browser_hash, password_version, amr, cookie, remember, scope,
 			ip, user_agent, risk_outcome, risk_signals, failures, sends, sent_to, push_number, verdict, expires_at,
 			connection, upstream_name, upstream_index, upstream_session, upstream_at)
@@ -142,7 +142,7 @@ func (a *attempt) end(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
 	if a.challengeID == "" {
 		return nil
 	}
-	return tx.Exec(ctx, `DELETE FROM sign_ins WHERE tenant_id = $1 AND id = $2`, t.ID, a.id)
+	return tx.Along(ctx, `DELETE FROM sign_ins WHERE tenant_id = $1 AND id = $2`, t.ID, a.id)
 }
 
 // Abandon ends the sign-ins of a locked user that are under way.

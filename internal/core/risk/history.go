@@ -3,6 +3,7 @@ package risk
 import (
 	"context"
 	"regexp"
+	"strconv"
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/caller"
@@ -63,11 +64,11 @@ func (s *Service) Remember(ctx context.Context, tx *db.Tx, c caller.Caller, u *u
 
 func (s *Service) learn(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User, kind, value string) error {
 	const programs = `FROM sign_in_history WHERE tenant_id = $1 AND user_id = $2 AND kind = 'program'`
-	err := tx.Exec(ctx, `DELETE `+programs+` AND value NOT IN (SELECT value `+programs+` ORDER BY last_seen DESC LIMIT $3)`, t.ID, u.ID, maxPrograms-1)
+	err := tx.Along(ctx, `DELETE `+programs+` AND value NOT IN (SELECT value `+programs+` ORDER BY last_seen DESC LIMIT `+strconv.Itoa(maxPrograms-1)+`)`, t.ID, u.ID)
 	if err != nil {
 		return err
 	}
-	return tx.Exec(ctx, `INSERT INTO sign_in_history (tenant_id, user_id, kind, value, since, last_seen) VALUES ($1, $2, $3, $4, $5, $5)`, t.ID, u.ID, kind, value, s.now())
+	return tx.Along(ctx, `INSERT INTO sign_in_history (tenant_id, user_id, kind, value, since, last_seen) VALUES ($1, $2, $3, $4, $5, $5)`, t.ID, u.ID, kind, value, s.now())
 }
 
 // Forget drops what a locked user's history has learnt since someone else got in.

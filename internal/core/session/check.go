@@ -67,20 +67,14 @@ func (e *TokenError) Unwrap() error { return e.Err }
 
 // Check returns whom a credential speaks for, and counts as activity. For an
 // access token it makes no database call.
-func (s *Service) Check(ctx context.Context, t *tenant.Tenant, c Credential) (id Identity, err error) {
-	now := s.now()
+func (s *Service) Check(ctx context.Context, t *tenant.Tenant, c Credential) (Identity, error) {
 	switch {
 	case c.AccessToken != "":
-		id, err = s.checkToken(t, c.AccessToken, now)
+		return s.checkToken(t, c.AccessToken, s.now())
 	case c.Cookie != "":
-		id, err = s.checkCookie(ctx, t, c.Cookie, now)
-	default:
-		err = refusal.Unauthenticated
+		return s.checkCookie(ctx, t, c.Cookie, s.now())
 	}
-	if err == nil {
-		s.activity.touch(t, id.SessionID, now)
-	}
-	return id, err
+	return Identity{}, refusal.Unauthenticated
 }
 
 // Confirm is Check, and then reads the session and its user from the database.
@@ -138,6 +132,7 @@ func (s *Service) checkToken(t *tenant.Tenant, token string, now time.Time) (Ide
 	if revoked {
 		return Identity{}, &TokenError{UserID: claims.Subject, Err: refusal.InvalidToken}
 	}
+	s.activity.touch(t, claims.SessionID, time.Unix(claims.IssuedAt, 0), now)
 	return Identity{UserID: claims.Subject, SessionID: claims.SessionID}, nil
 }
 
@@ -149,6 +144,7 @@ func (s *Service) checkCookie(ctx context.Context, t *tenant.Tenant, cookie stri
 	if !s.alive(t, sess, now) {
 		return Identity{}, refusal.InvalidToken
 	}
+	s.activity.touch(t, sess.id, sess.lastActive, now)
 	return Identity{UserID: sess.userID, SessionID: sess.id}, nil
 }
 
@@ -162,13 +158,13 @@ func (s *Service) loadIf(ctx context.Context, r db.Reader, t *tenant.Tenant, id 
 	if err != nil {
 		return nil, nil, err
 	}
-	u, err := userIf(ctx, r, t, sess, good(sess))
+	u, err := userIf(t, user.Ask(ctx, r, t, sess.userID), good(sess))
 	return sess, u, err
 }
 
 // userIf returns the user of a session that is good, if they can still sign in.
-func userIf(ctx context.Context, r db.Reader, t *tenant.Tenant, sess *session, good bool) (*user.User, error) {
-	u, err := user.ByID(ctx, r, t, sess.userID)
+func userIf(t *tenant.Tenant, owner func() (*user.User, error), good bool) (*user.User, error) {
+	u, err := owner()
 	if errors.Is(err, user.ErrNotFound) || err == nil && (u.CanSignIn(t) != nil || !good) {
 		return nil, refusal.InvalidToken
 	}

@@ -141,5 +141,7 @@ func (s *Service) OnEnd(tell func(context.Context, *db.Tx, *tenant.Tenant, Endin
 	s.onEnd = tell
 }
 
-// Touch counts the use of a client's access token as activity of its session.
-func (s *Service) Touch(t *tenant.Tenant, sessionID string) { s.activity.touch(t, sessionID, s.now()) }
+// Touch counts the use of a client's access token, which was issued at that time, as activity of its session.
+func (s *Service) Touch(t *tenant.Tenant, sessionID string, issued time.Time) {
+	s.activity.touch(t, sessionID, issued, s.now())
+}

@@ -75,7 +75,7 @@ func (s *Service) exchangeForClient(ctx context.Context, tx *db.Tx, c caller.Cal
 
 // loadFamily returns the family of a client's refresh token, if it can still be refreshed.
 func (s *Service) loadFamily(ctx context.Context, r db.Reader, t *tenant.Tenant, clientID string, token refreshClaims, now time.Time) (*session, *user.User, *family, error) {
-	f, err := findFamily(ctx, r, t, clientID, token)
+	f, err := askFamily(ctx, r, t, clientID, token)()
 	if err != nil {
 		return nil, nil, nil, err
 	}

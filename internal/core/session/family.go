@@ -59,13 +59,17 @@ func (f *family) tokenID(t *tenant.Tenant, generation int64) string {
 	return id.String()
 }
 
-// findFamily returns the family of that client which issued a token.
-func findFamily(ctx context.Context, r db.Reader, t *tenant.Tenant, clientID string, token refreshClaims) (*family, error) {
-	f, terms := &family{id: token.FamilyID, terms: Terms{ClientID: clientID}}, ""
-	err := r.Get(ctx, `
+// askFamily looks for the family of that client which issued a token.
+func askFamily(ctx context.Context, r db.Reader, t *tenant.Tenant, clientID string, token refreshClaims) (answer func() (*family, error)) {
+	row := r.Get(ctx, `
 		SELECT secret, generation, issued_at, expires_at, retry_key, retry_device, terms FROM token_families
-		WHERE tenant_id = $1 AND id = $2 AND session_id = $3 AND client_id = $4`, t.ID, f.id, token.SessionID, clientID).
-		Scan(&f.secret, &f.generation, &f.issuedAt, &f.expiresAt, &f.rotatedBy.key, &f.rotatedBy.device, &terms)
+		WHERE tenant_id = $1 AND id = $2 AND session_id = $3 AND client_id = $4`, t.ID, token.FamilyID, token.SessionID, clientID)
+	return func() (*family, error) { return scanFamily(row, t, clientID, token) }
+}
+
+func scanFamily(row db.Row, t *tenant.Tenant, clientID string, token refreshClaims) (*family, error) {
+	f, terms := &family{id: token.FamilyID, terms: Terms{ClientID: clientID}}, ""
+	err := row.Scan(&f.secret, &f.generation, &f.issuedAt, &f.expiresAt, &f.rotatedBy.key, &f.rotatedBy.device, &terms)
 	if err == nil && clientID != "" {
 		err = json.Unmarshal([]byte(terms), &f.terms)
 	}
@@ -85,7 +89,7 @@ func (f *family) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *
 			return err
 		}
 	}
-	return tx.Exec(ctx, `
+	return tx.Along(ctx, `
 		INSERT INTO token_families (id, tenant_id, session_id, client_id, terms, secret, generation, issued_at, expires_at, offline)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)`,
 		f.id, t.ID, sess.id, f.terms.ClientID, string(terms), f.secret, f.generation, f.issuedAt, f.expiresAt, f.terms.Offline)

@@ -17,9 +17,9 @@ type Lease struct {
 	Email, Username string
 	Roles           []string
 
-	version int64
-	mark    string
-	until   time.Time
+	version      int64
+	mark         string
+	since, until time.Time
 }
 
 // Lend returns a Lease of a session that still stands, and has that Principal.Mark.
@@ -42,7 +42,7 @@ func (s *Service) Lend(ctx context.Context, t *tenant.Tenant, id Identity, mark 
 			return err
 		}
 		_, until := sess.cover(t.Policy.Session.AccessLifetime, sess.idleLimit(t), now)
-		l = &Lease{Identity: id, Email: u.Email, Username: u.Username, Roles: u.Roles, version: sess.version, mark: mark, until: until}
+		l = &Lease{Identity: id, Email: u.Email, Username: u.Username, Roles: u.Roles, version: sess.version, mark: mark, since: now, until: until}
 		return tx.Exec(ctx, `UPDATE sessions SET last_active = $3, access_until = $4 WHERE tenant_id = $1 AND id = $2`, t.ID, sess.id, latest(sess.lastActive, now), sess.accessUntil)
 	})
 	return l, err
@@ -54,7 +54,8 @@ func (s *Service) LeaseOf(t *tenant.Tenant, accessToken string) (*Lease, error) 
 	if err != nil {
 		return nil, err
 	}
-	return &Lease{Identity{claims.Subject, claims.SessionID}, claims.Email, claims.Username, claims.Roles, claims.Version, "", time.Unix(claims.Expires, 0)}, nil
+	return &Lease{Identity{claims.Subject, claims.SessionID}, claims.Email, claims.Username, claims.Roles, claims.Version, "",
+		time.Unix(claims.IssuedAt, 0), time.Unix(claims.Expires, 0)}, nil
 }
 
 // Use refuses a Lease that has run out or been revoked, and otherwise counts as activity. It
@@ -67,7 +68,7 @@ func (s *Service) Use(t *tenant.Tenant, l *Lease) error {
 	if replaced, err := s.revocations.Revoked(leasesOf(t, l.mark), 0); err != nil || replaced {
 		return cmp.Or(err, error(refusal.InvalidToken))
 	}
-	s.activity.touch(t, l.SessionID, now)
+	s.activity.touch(t, l.SessionID, l.since, now)
 	return nil
 }
 

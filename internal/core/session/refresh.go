@@ -71,10 +71,12 @@ func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshCl
 	err = s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
 		// With the session locked, a logout or a change of roles comes wholly
 		// before this refresh, or after it and knows of the token that it issued.
-		sess, err := lockSession(ctx, tx, t, token.identity())
+		locked := tx.Get(ctx, selectSession+tx.ForUpdate(), t.ID, token.SessionID, token.Subject)
+		owner, family := user.Ask(ctx, tx, t, token.Subject), askFamily(ctx, tx, t, "", token)
+		sess, err := scanSession(locked)
 		now := s.now()
 		if err == nil {
-			u, err = userIf(ctx, tx, t, sess, s.alive(t, sess, now))
+			u, err = userIf(t, owner, s.alive(t, sess, now))
 		}
 		if err != nil {
 			return err
@@ -83,7 +85,7 @@ func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshCl
 		if r.Foreign && sess.scope == user.RoleAdmin {
 			return refusal.InvalidToken.Saying("The cookie is from a sign-in with the admin scope. Send that refresh token in the body.")
 		}
-		f, err := findFamily(ctx, tx, t, "", token)
+		f, err := family()
 		if err != nil {
 			return err
 		}
@@ -101,10 +103,10 @@ func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshCl
 		if rotating {
 			f.advance(t, sess, now)
 		}
-		sign = issue(c, u, sess, f, now)
+		sign = s.issue(c, u, sess, f, now)
 		err = tx.Along(ctx, `UPDATE sessions SET last_active = $3, access_until = $4, expires_at = $5 WHERE tenant_id = $1 AND id = $2`,
 			t.ID, sess.id, latest(sess.lastActive, now), sess.accessUntil, sess.expiresAt)
-		if err := cmp.Or(err, s.audit.RecordAlong(ctx, tx, c, event)); err != nil || !rotating {
+		if err := cmp.Or(err, s.audit.Record(ctx, tx, c, event)); err != nil || !rotating {
 			return err
 		}
 		return f.storeRotation(ctx, tx, t, by)

@@ -28,9 +28,6 @@ import (
 	"github.com/doorward-auth/doorward/internal/infra/limit"
 )
 
-// rememberedTokens bounds the access tokens whose signature need not be checked again, to about 10 MiB.
-const rememberedTokens = 20_000
-
 // Service begins, checks, refreshes and ends sessions.
 type Service struct {
 	db          *db.DB
@@ -52,7 +49,7 @@ type Service struct {
 func New(d *db.DB, revocations *revocation.List, places *geo.DB, log *audit.Log, post *notice.Post, limits *limit.Set, now func() time.Time) *Service {
 	return &Service{
 		db: d, revocations: revocations, places: places, audit: log, post: post, now: now,
-		accessTokens:       jwt.NewVerifier[accessClaims](jwt.Access, rememberedTokens),
+		accessTokens:       jwt.NewVerifier[accessClaims](jwt.Access),
 		refreshesPerSource: limits.Counter("session.refreshesPerSource"), refreshesPerSession: limits.Counter("session.refreshesPerSession"),
 	}
 }
@@ -111,7 +108,7 @@ func (s *Service) Begin(ctx context.Context, tx *db.Tx, c caller.Caller, u *user
 
 	f := newFamily(t, sess, Terms{}, now)
 	var err error
-	if grant.Tokens, err = issue(c, u, sess, f, now)(); err != nil {
+	if grant.Tokens, err = s.issue(c, u, sess, f, now)(); err != nil {
 		return Grant{}, err
 	}
 	if err := sess.insert(ctx, tx, t); err != nil {
@@ -159,12 +156,10 @@ func scanSession(row db.Row) (*session, error) {
 	return &s, err
 }
 
-func findSession(ctx context.Context, r db.Reader, t *tenant.Tenant, id Identity) (*session, error) {
-	return scanSession(r.Get(ctx, selectSessions+` WHERE tenant_id = $1 AND id = $2 AND user_id = $3`, t.ID, id.SessionID, id.UserID))
-}
+const selectSession = selectSessions + ` WHERE tenant_id = $1 AND id = $2 AND user_id = $3`
 
-func lockSession(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id Identity) (*session, error) {
-	return scanSession(tx.Get(ctx, selectSessions+` WHERE tenant_id = $1 AND id = $2 AND user_id = $3`+tx.ForUpdate(), t.ID, id.SessionID, id.UserID))
+func findSession(ctx context.Context, r db.Reader, t *tenant.Tenant, id Identity) (*session, error) {
+	return scanSession(r.Get(ctx, selectSession, t.ID, id.SessionID, id.UserID))
 }
 
 func findByCookie(ctx context.Context, r db.Reader, t *tenant.Tenant, cookie string) (*session, error) {
@@ -173,7 +168,7 @@ func findByCookie(ctx context.Context, r db.Reader, t *tenant.Tenant, cookie str
 
 // insert stores a new session, or one that carries on another.
 func (s *session) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant) error {
-	return tx.Exec(ctx, `
+	return tx.Along(ctx, `
 		INSERT INTO sessions (id, tenant_id, user_id, cookie_hash, remember, scope, amr, ip, user_agent, version,
 			created_at, last_active, access_until, expires_at, ends_at, connection, upstream_name, upstream_index, upstream_session, upstream_at)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20)

@@ -60,7 +60,7 @@ func (c refreshClaims) identity() Identity {
 
 // issue extends sess, in memory, to cover a new access token and the family's current refresh
 // token. It returns what signs them, which can wait until the transaction is over.
-func issue(c caller.Caller, u *user.User, sess *session, f *family, now time.Time) (sign func() (Tokens, error)) {
+func (s *Service) issue(c caller.Caller, u *user.User, sess *session, f *family, now time.Time) (sign func() (Tokens, error)) {
 	t := c.Tenant
 	lifetime := t.Policy.Session.AccessLifetime
 	if c.Door == caller.FormAPI {
@@ -77,7 +77,7 @@ func issue(c caller.Caller, u *user.User, sess *session, f *family, now time.Tim
 		if t.Shared != nil {
 			key = *t.Shared
 		}
-		access, err := jwt.Sign(key, jwt.Access, accessClaims{
+		access, err := s.accessTokens.Sign(key, accessClaims{
 			Issuer: t.Issuer(), Audience: t.Issuer(), Tenant: t.Slug,
 			Subject: u.ID, UserID: u.ID, Username: u.Username, Email: u.Email, Roles: u.Roles,
 			SessionID: sess.id, Version: sess.version, Methods: sess.methods, Scope: sess.scope,

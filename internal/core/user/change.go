@@ -109,7 +109,7 @@ func (u *User) SetMFA(ctx context.Context, tx *db.Tx, t *tenant.Tenant, enabled 
 func (u *User) NoteLogin(ctx context.Context, tx *db.Tx, t *tenant.Tenant, at time.Time, ip string) error {
 	tx.ChangingHere(u.ID)
 	u.LastLoginAt, u.LastLoginIP = at, ip
-	return tx.Exec(ctx, `UPDATE users SET last_login_at = $3, last_login_ip = $4 WHERE tenant_id = $1 AND id = $2`, t.ID, u.ID, at, ip)
+	return tx.Along(ctx, `UPDATE users SET last_login_at = $3, last_login_ip = $4 WHERE tenant_id = $1 AND id = $2`, t.ID, u.ID, at, ip)
 }
 
 // Delete removes the user and every row that is theirs.

@@ -112,7 +112,13 @@ func scan(row db.Row) (*User, error) {
 
 // ByID returns a user, or ErrNotFound.
 func ByID(ctx context.Context, r db.Reader, t *tenant.Tenant, id string) (*User, error) {
-	return scan(r.Get(ctx, selectUsers+` WHERE tenant_id = $1 AND id = $2`, t.ID, id))
+	return Ask(ctx, r, t, id)()
+}
+
+// Ask is ByID for a transaction that has more to read in the same round trip.
+func Ask(ctx context.Context, r db.Reader, t *tenant.Tenant, id string) (answer func() (*User, error)) {
+	row := r.Get(ctx, selectUsers+` WHERE tenant_id = $1 AND id = $2`, t.ID, id)
+	return func() (*User, error) { return scan(row) }
 }
 
 // ByLogin returns the user with that address or username, or ErrNotFound.
@@ -133,7 +139,7 @@ func ByExternalID(ctx context.Context, r db.Reader, t *tenant.Tenant, id string)
 // not cross with a change of the user. It comes before any lock on their sessions.
 func Lock(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id string) (*User, error) {
 	// A query that waited for the lock would still see the roles from before.
-	if err := tx.LockRow(ctx, "users", t.ID, id); err != nil {
+	if err := tx.LockRowAlong(ctx, "users", t.ID, id); err != nil {
 		return nil, err
 	}
 	return ByID(ctx, tx, t, id)

@@ -40,6 +40,10 @@ type DB struct {
 	// turn is held by the Write that is using SQLite's writer, and guards group.
 	turn  chan struct{}
 	group *group
+	// commits is guarded by the turn too. logged tells Checkpoints of them, which has a connection of its own.
+	commits      int
+	logged       chan struct{}
+	checkpointer *sql.DB
 
 	writes  atomic.Int64
 	changes *changes
@@ -66,32 +70,14 @@ func (d *DB) Close() (err error) {
 	if d.watch != nil {
 		err = d.watch.own.Close()
 	}
+	if d.checkpointer != nil {
+		err = d.checkpointer.Close()
+	}
 	err = errors.Join(err, d.readers.Close(), d.writers.Close())
 	if d.release != nil {
 		err = errors.Join(err, d.release())
 	}
 	return err
-}
-
-// Sweep deletes the rows of table that match the condition, in transactions
-// short enough that sign-ins never queue behind it. key is a unique column, or
-// several separated by commas. Only args may come from outside the program.
-func (d *DB) Sweep(ctx context.Context, table, key, condition string, args ...any) error {
-	const batch = 500
-	// The condition stands twice because PostgreSQL checks only the outer one
-	// again after waiting for a row that another transaction was changing.
-	query := fmt.Sprintf(`DELETE FROM %[1]s WHERE %[3]s AND (%[2]s) IN (SELECT %[2]s FROM %[1]s WHERE %[3]s LIMIT %[4]d)`,
-		table, key, condition, batch)
-	for deleted := int64(batch); deleted == batch; {
-		err := d.Write(ctx, func(ctx context.Context, tx *Tx) (err error) {
-			deleted, err = tx.Change(ctx, query, args...)
-			return err
-		})
-		if err != nil {
-			return fmt.Errorf("sweeping %s: %w", table, err)
-		}
-	}
-	return nil
 }
 
 func fault(err error) error {

@@ -33,7 +33,7 @@ type group struct {
 }
 
 // writeInGroup runs a Write's work, which reports whether what it did is to be kept.
-func (d *DB) writeInGroup(ctx context.Context, work func(*sql.Tx) (keep bool)) error {
+func (d *DB) writeInGroup(ctx context.Context, work func(statements) (keep bool)) error {
 	select {
 	case d.turn <- struct{}{}:
 	case <-ctx.Done():
@@ -55,7 +55,7 @@ func (d *DB) writeInGroup(ctx context.Context, work func(*sql.Tx) (keep bool)) e
 }
 
 // takePart is called with the turn, and gives it up.
-func (d *DB) takePart(ctx context.Context, work func(*sql.Tx) (keep bool)) (g *group, err error) {
+func (d *DB) takePart(ctx context.Context, work func(statements) (keep bool)) (g *group, err error) {
 	defer func() { <-d.turn }()
 	if d.group == nil {
 		if d.group, err = d.beginGroup(ctx); err != nil {
@@ -71,9 +71,10 @@ func (d *DB) takePart(ctx context.Context, work func(*sql.Tx) (keep bool)) (g *g
 			d.endGroup(broken)
 		}
 	}()
+	link := &direct{tx: g.tx, grouped: true}
 	// The first needs no savepoint, as nobody else has anything to lose yet.
 	if g.members == 1 {
-		if work(g.tx) {
+		if work(link) {
 			broken = nil
 		} else {
 			broken = errUnneeded
@@ -86,7 +87,7 @@ func (d *DB) takePart(ctx context.Context, work func(*sql.Tx) (keep bool)) (g *g
 		return g, nil
 	}
 	end := releaseSavepoint
-	if !work(g.tx) {
+	if !work(link) {
 		end = undoSavepoint
 	}
 	_, broken = g.tx.ExecContext(ctx, end)
@@ -113,6 +114,7 @@ func (d *DB) endGroup(err error) {
 	g := d.group
 	if d.group = nil; err == nil {
 		g.err = g.tx.Commit()
+		d.noteCommit()
 	} else if _ = g.tx.Rollback(); !errors.Is(err, errUnneeded) {
 		g.err = err
 	}

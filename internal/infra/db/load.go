@@ -2,6 +2,7 @@ package db
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 )
 
@@ -13,6 +14,7 @@ import (
 // can write. If the process dies, nothing has happened.
 type Load struct {
 	d       *DB
+	raw     *sql.Tx
 	tx      *Tx
 	indexes []string
 }
@@ -32,7 +34,7 @@ func (d *DB) BeginLoad(ctx context.Context, tables ...string) (*Load, error) {
 	if err != nil {
 		return nil, errors.Join(fault(err), d.relock(share))
 	}
-	l := &Load{d: d, tx: d.newTx(raw)}
+	l := &Load{d: d, raw: raw, tx: d.newTx(&direct{tx: raw})}
 	if err := l.dropIndexes(ctx, tables); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}
@@ -83,10 +85,10 @@ func (l *Load) Commit(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := l.tx.finish(ctx); err != nil {
+	if err := l.tx.finish(); err != nil {
 		return err
 	}
-	if err := l.tx.tx.Commit(); err != nil {
+	if err := l.raw.Commit(); err != nil {
 		return fault(err)
 	}
 	l.tx.announce()
@@ -95,6 +97,6 @@ func (l *Load) Commit(ctx context.Context) error {
 
 // Close undoes a Load that was not committed, and lets other processes in again.
 func (l *Load) Close() error {
-	_ = l.tx.tx.Rollback()
+	_ = l.raw.Rollback()
 	return l.d.relock(share)
 }

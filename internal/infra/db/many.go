@@ -2,6 +2,7 @@ package db
 
 import (
 	"context"
+	"database/sql"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -38,7 +39,7 @@ func (t *Tx) Insert(ctx context.Context, tables ...*Rows) error {
 			continue
 		}
 		if err := insert(ctx, r); err != nil {
-			return fault(t.Outcome(err))
+			return err
 		}
 	}
 	return nil
@@ -46,19 +47,21 @@ func (t *Tx) Insert(ctx context.Context, tables ...*Rows) error {
 
 // insertOneByOne suits SQLite, which has no round trip to save and is slow to parse.
 func (t *Tx) insertOneByOne(ctx context.Context, r *Rows) error {
-	statement, err := t.tx.PrepareContext(ctx, `INSERT INTO `+r.into+` VALUES (?`+strings.Repeat(", ?", len(r.rows[0])-1)+`)`) //nolint:gosec // the program's own names
-	if err != nil {
-		return err
-	}
-	defer statement.Close()
-	// The driver would start a goroutine for each row, to watch a context that can end.
-	ctx = context.WithoutCancel(ctx)
-	for _, row := range r.rows {
-		if _, err := statement.ExecContext(ctx, row...); err != nil {
-			return err
+	return t.Lend(ctx, func(ctx context.Context, tx *sql.Tx) error {
+		statement, err := tx.PrepareContext(ctx, `INSERT INTO `+r.into+` VALUES (?`+strings.Repeat(", ?", len(r.rows[0])-1)+`)`) //nolint:gosec // the program's own names
+		if err != nil {
+			return fault(err)
 		}
-	}
-	return nil
+		defer statement.Close()
+		// The driver would start a goroutine for each row, to watch a context that can end.
+		ctx = context.WithoutCancel(ctx)
+		for _, row := range r.rows {
+			if _, err := statement.ExecContext(ctx, row...); err != nil {
+				return fault(err)
+			}
+		}
+		return nil
+	})
 }
 
 func (t *Tx) insertTogether(ctx context.Context, r *Rows) error {
@@ -74,7 +77,7 @@ func (t *Tx) insertTogether(ctx context.Context, r *Rows) error {
 				before = ", "
 			}
 		}
-		if _, err := t.tx.ExecContext(ctx, `INSERT INTO `+r.into+` VALUES `+strings.TrimPrefix(values.String(), "), ")+`)`, args...); err != nil { //nolint:gosec // names and placeholders
+		if err := t.Exec(ctx, `INSERT INTO `+r.into+` VALUES `+strings.TrimPrefix(values.String(), "), ")+`)`, args...); err != nil {
 			return err
 		}
 	}
@@ -109,21 +112,15 @@ type Stamp struct {
 	At           time.Time
 }
 
-// Raise moves a column of times forward, never back, and returns the ids of the
-// rows that it changed. It passes over a locked row: waiting for one while holding others could deadlock.
-func (t *Tx) Raise(ctx context.Context, table, column string, stamps []Stamp) (ids []string, err error) {
+// Raise moves a column of times forward, never back. It passes over a locked row, since waiting for
+// one while holding others could deadlock, and returns the ids of those that it has left behind.
+func (t *Tx) Raise(ctx context.Context, table, column string, stamps []Stamp) (behind []string, err error) {
 	// SQLite has no round trip to save, and would scan the table for the join.
 	if t.sqlite {
-		for _, s := range stamps {
-			changed, err := t.Change(ctx, `UPDATE `+table+` SET `+column+` = $3 WHERE tenant_id = $1 AND id = $2 AND `+column+` < $3`, s.TenantID, s.ID, s.At)
-			if err != nil {
-				return nil, err
-			}
-			if changed > 0 {
-				ids = append(ids, s.ID)
-			}
+		for i := 0; i < len(stamps) && err == nil; i++ {
+			err = t.Exec(ctx, `UPDATE `+table+` SET `+column+` = $3`+oneRow+` AND `+column+` < $3`, stamps[i].TenantID, stamps[i].ID, stamps[i].At)
 		}
-		return ids, nil
+		return nil, err
 	}
 	rows := make([][3]string, len(stamps))
 	for i, s := range stamps {
@@ -133,10 +130,14 @@ func (t *Tx) Raise(ctx context.Context, table, column string, stamps []Stamp) (i
 	if err != nil {
 		return nil, err
 	}
-	const form = `UPDATE %[1]s SET %[2]s = due.at FROM (
+	const form = `WITH due AS MATERIALIZED (
 		SELECT found.id AS row_id, CAST(value ->> 2 AS BIGINT) AS at FROM json_array_elements(CAST(CAST($1 AS TEXT) AS JSON)),
-		LATERAL (SELECT id FROM %[1]s WHERE id = value ->> 1 AND tenant_id || '' = value ->> 0 AND %[2]s < CAST(value ->> 2 AS BIGINT) FOR UPDATE SKIP LOCKED) AS found
-	) AS due WHERE id = due.row_id RETURNING id`
+		LATERAL (SELECT id FROM %[1]s WHERE id = value ->> 1 AND tenant_id || '' = value ->> 0 AND %[2]s < CAST(value ->> 2 AS BIGINT) OFFSET 0) AS found
+	), raised AS (
+		UPDATE %[1]s SET %[2]s = free.at FROM (
+			SELECT row_id, at FROM due, LATERAL (SELECT 1 FROM %[1]s WHERE id = row_id AND %[2]s < at FOR UPDATE SKIP LOCKED) AS locked
+		) AS free WHERE id = free.row_id RETURNING id
+	) SELECT row_id FROM due EXCEPT SELECT id FROM raised`
 	return All(ctx, t, Text, fmt.Sprintf(form, table, column), string(list))
 }
 

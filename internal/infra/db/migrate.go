@@ -44,13 +44,14 @@ func (d *DB) Alone(ctx context.Context, fn func() error) error {
 		return fault(err)
 	}
 	defer raw.Rollback()
-	tx := &Tx{tx: raw, sqlite: d.IsSQLite()}
-	if err = tx.Lock(ctx, "start"); err == nil && !tx.sqlite {
-		// A migration may take longer than an idle transaction is otherwise given.
-		err = tx.Exec(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0`)
+	if !d.IsSQLite() {
+		if _, err = raw.ExecContext(ctx, lockName, lockID("start")); err == nil {
+			// A migration may take longer than an idle transaction is otherwise given.
+			_, err = raw.ExecContext(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0`)
+		}
 	}
 	if err != nil {
-		return err
+		return fault(err)
 	}
 	if !stopWaiting() {
 		return fault(ctx.Err())

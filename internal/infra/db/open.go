@@ -36,19 +36,24 @@ func openPools(file string) (*DB, error) {
 		return nil, err
 	}
 	writers, err := openFile(file, timeout, "_txlock=immediate&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)"+
-		"&_pragma=foreign_keys(1)&_pragma=secure_delete(FAST)&_pragma=journal_size_limit(16777216)")
+		"&_pragma=foreign_keys(1)&_pragma=secure_delete(FAST)&_pragma=journal_size_limit(16777216)&_pragma=wal_autocheckpoint(4000)")
 	if err != nil {
 		return nil, err
 	}
-	readers, err := openFile(file, timeout, "_pragma=query_only(1)")
+	// Every commit empties the readers' caches, so large ones would only hold on to what a scan has left.
+	readers, err := openFile(file, timeout, "_pragma=query_only(1)&_pragma=cache_size(-256)")
 	if err != nil {
 		return nil, errors.Join(err, writers.Close())
+	}
+	checkpointer, err := openFile(file, timeout, "_pragma=synchronous(FULL)")
+	if err != nil {
+		return nil, errors.Join(err, readers.Close(), writers.Close())
 	}
 	writers.SetMaxOpenConns(1)
 	readers.SetMaxOpenConns(sqliteReaders)
 	readers.SetMaxIdleConns(sqliteReaders)
 	return &DB{queries: queries{conn: readers, reads: new(atomic.Int64)}, readers: readers, writers: writers, file: file,
-		turn: make(chan struct{}, 1), changes: newChanges()}, nil
+		turn: make(chan struct{}, 1), logged: make(chan struct{}, 1), checkpointer: checkpointer, changes: newChanges()}, nil
 }
 
 // openFile opens an SQLite file whose locks are waited for up to patience.

@@ -98,7 +98,7 @@ func (h *hosts) Connect(ctx context.Context) (_ driver.Conn, failures error) {
 		conn, err := connect(ctx, *h.each[at])
 		if err == nil {
 			h.last.Store(at)
-			return conn, nil
+			return lendable{conn.(*stdlib.Conn)}, nil
 		}
 		if failures = errors.Join(failures, err); ctx.Err() != nil {
 			// This host has used up the caller's time, and must not use up the next one's.

@@ -26,16 +26,16 @@ func (r Row) Scan(dest ...any) error { return r(dest...) }
 
 // Get returns the query's only row. The query runs when the row is scanned.
 func (q queries) Get(ctx context.Context, query string, args ...any) Row {
-	return only(ctx, q, query, args)
+	return only(func(scan func(Row) error) error { return q.Each(ctx, scan, query, args...) })
 }
 
-func only(ctx context.Context, r Reader, query string, args []any) Row {
+func only(each func(scan func(Row) error) error) Row {
 	return func(dest ...any) error {
 		found := false
-		err := r.Each(ctx, func(row Row) error {
+		err := each(func(row Row) error {
 			found = true
 			return row.Scan(dest...)
-		}, query, args...)
+		})
 		if err == nil && !found {
 			return ErrNoRows
 		}
@@ -63,14 +63,7 @@ func (q queries) each(ctx context.Context, scan func(Row) error, query string, a
 		return fault(err)
 	}
 	defer rows.Close()
-	row := Row(func(dest ...any) error {
-		for i, d := range dest {
-			if t, ok := d.(*time.Time); ok {
-				dest[i] = (*millis)(t)
-			}
-		}
-		return fault(rows.Scan(dest...))
-	})
+	row := Row(func(dest ...any) error { return fault(rows.Scan(scannable(dest)...)) })
 	for rows.Next() {
 		if err := scan(row); err != nil {
 			return err
@@ -128,6 +121,16 @@ func stored(args []any) []any {
 		}
 	}
 	return out
+}
+
+// scannable has the times among dest read as the database keeps them.
+func scannable(dest []any) []any {
+	for i, d := range dest {
+		if t, isTime := d.(*time.Time); isTime {
+			dest[i] = (*millis)(t)
+		}
+	}
+	return dest
 }
 
 // Millis returns a time as it is stored.

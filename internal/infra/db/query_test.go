@@ -88,7 +88,7 @@ func TestSweepDeletesEveryMatchHoweverManyBatchesItTakes(t *testing.T) {
 	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
 		d := counting(t, kind, 1)[0]
 		dbtest.Exec(t, d, `
-			WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 1300)
+			WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 21000)
 			INSERT INTO counters SELECT 'acme', CAST(n AS TEXT), n FROM numbers`)
 		testenv.Must(t, d.Sweep(t.Context(), "counters", "tenant_id, id", "n > $1 OR n = $2", 100, 0))
 		if left := dbtest.Value[int](t, d, `SELECT COUNT(*) FROM counters`); left != 100 {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"database/sql/driver"
+	"strings"
 
 	"modernc.org/sqlite"
 )
@@ -56,7 +57,7 @@ type preparedConn struct {
 
 // reusable leaves out migrations and pragmas, which run once or act as they are prepared.
 func reusable(query string, args []driver.NamedValue) bool {
-	return len(args) > 0 || query == savepoint || query == releaseSavepoint
+	return len(args) > 0 || query == savepoint || query == releaseSavepoint || strings.HasPrefix(query, "SELECT ")
 }
 
 func (c *preparedConn) take(ctx context.Context, query string) (statement, error) {

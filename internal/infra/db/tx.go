@@ -6,7 +6,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"hash/fnv"
 	"strings"
 )
 
@@ -14,15 +13,22 @@ import (
 // the change that rests on it need a locked row, a condition on the UPDATE, or
 // Lock.
 type Tx struct {
-	queries
-	tx              *sql.Tx
-	sqlite, grouped bool
-	beforeCommit    []func() error
-	afterCommit     []func()
-	changes         *changes
-	waiting         []waiting
-	// failed is the first error of a statement of SQLite's.
-	failed error
+	link         statements
+	sqlite       bool
+	beforeCommit []func() error
+	afterCommit  []func()
+	changes      *changes
+}
+
+// statements is how a transaction reaches its database: direct, or by a pipeline.
+type statements interface {
+	get(ctx context.Context, query string, args []any) Row
+	each(ctx context.Context, scan func(Row) error, query string, args []any) error
+	change(ctx context.Context, query string, args []any) (rows int64, err error)
+	along(ctx context.Context, query string, args []any) error
+	lend(ctx context.Context, use func(context.Context, *sql.Tx) error) error
+	// doomed returns the failure, if any, that keeps the transaction from being committed.
+	doomed() error
 }
 
 // Write runs fn in a transaction, and returns once that is durable. Once begun
@@ -48,14 +54,13 @@ func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) err
 	if d.IsSQLite() {
 		write = d.writeInGroup
 	}
-	err = write(ctx, func(raw *sql.Tx) bool {
-		tx = d.newTx(raw)
-		tx.grouped = tx.sqlite
+	err = write(ctx, func(link statements) bool {
+		tx = d.newTx(link)
 		outcome = fn(ctx, tx)
 		if _, keep := errors.AsType[committed](outcome); outcome != nil && !keep {
 			return false
 		}
-		err := tx.finish(ctx)
+		err := tx.finish()
 		outcome, kept = cmp.Or(err, outcome), err == nil
 		return kept
 	})
@@ -68,25 +73,12 @@ func (d *DB) Write(ctx context.Context, fn func(ctx context.Context, tx *Tx) err
 	return outcome
 }
 
-// writeAlone is writeInGroup for PostgreSQL, which shares its waits for the disk by itself.
-func (d *DB) writeAlone(ctx context.Context, work func(*sql.Tx) (keep bool)) error {
-	raw, err := d.writers.BeginTx(ctx, nil)
-	if err != nil {
-		return err
-	}
-	defer raw.Rollback()
-	if !work(raw) {
-		return nil
-	}
-	return raw.Commit()
-}
-
-func (d *DB) newTx(raw *sql.Tx) *Tx {
-	return &Tx{queries: queries{conn: raw}, tx: raw, sqlite: d.IsSQLite(), changes: d.changes}
+func (d *DB) newTx(link statements) *Tx {
+	return &Tx{link: link, sqlite: d.IsSQLite(), changes: d.changes}
 }
 
 // finish takes the last steps, and returns why the transaction cannot be committed.
-func (t *Tx) finish(ctx context.Context) error {
+func (t *Tx) finish() error {
 	for len(t.beforeCommit) > 0 { // a hook may add another
 		hook := t.beforeCommit[0]
 		t.beforeCommit = t.beforeCommit[1:]
@@ -94,7 +86,7 @@ func (t *Tx) finish(ctx context.Context) error {
 			return err
 		}
 	}
-	return cmp.Or(t.sendWaiting(ctx), fault(t.failed))
+	return t.link.doomed()
 }
 
 func (t *Tx) announce() {
@@ -111,18 +103,15 @@ type committed struct{ error }
 
 func (c committed) Unwrap() error { return c.error }
 
-// Get returns the query's only row. The query runs when the row is scanned.
+// Get returns the query's only row, which is to be scanned before the transaction changes anything
+// more. Rows that are all asked for before the first is scanned share a round trip.
 func (t *Tx) Get(ctx context.Context, query string, args ...any) Row {
-	return only(ctx, t, query, args)
+	return t.link.get(ctx, query, args)
 }
 
 // Each calls scan for every row. scan must not query or wait.
 func (t *Tx) Each(ctx context.Context, scan func(Row) error, query string, args ...any) error {
-	ctx, err := t.ForStatement(ctx)
-	if err := cmp.Or(err, t.sendWaiting(ctx)); err != nil {
-		return err
-	}
-	return t.Outcome(t.each(ctx, scan, query, args))
+	return t.link.each(ctx, scan, query, args)
 }
 
 // Exec runs a statement.
@@ -133,50 +122,18 @@ func (t *Tx) Exec(ctx context.Context, query string, args ...any) error {
 
 // Change runs a statement and returns how many rows it changed.
 func (t *Tx) Change(ctx context.Context, query string, args ...any) (int64, error) {
-	ctx, err := t.ForStatement(ctx)
-	if err != nil {
-		return 0, err
-	}
-	query, args = t.takeAlong(query, args)
-	result, err := t.tx.ExecContext(ctx, query, stored(args)...)
-	if err != nil {
-		return 0, fault(t.Outcome(err))
-	}
-	n, err := result.RowsAffected()
-	return n, fault(err)
+	return t.link.change(ctx, query, args)
 }
 
-// Lock waits until no other transaction holds name, and holds it until this
-// one ends. On SQLite a writer is alone already.
-func (t *Tx) Lock(ctx context.Context, name string) error {
-	if t.sqlite {
-		return nil
-	}
-	return t.Exec(ctx, `SELECT pg_advisory_xact_lock($1)`, lockID(name))
+// Along is Exec for a statement that may wait, and share a round trip with the next one or with the
+// commit, which then returns its error. The bytes in args must not change meanwhile.
+func (t *Tx) Along(ctx context.Context, query string, args ...any) error {
+	return t.link.along(ctx, query, args)
 }
 
-// LockRow is Lock for the row of table with that tenant and id, if there is one.
-func (t *Tx) LockRow(ctx context.Context, table, tenantID, id string) error {
-	if t.sqlite {
-		return nil
-	}
-	return t.Exec(ctx, `SELECT 1 FROM `+table+` WHERE tenant_id = $1 AND id = $2 FOR UPDATE`, tenantID, id)
-}
-
-// ShareRow keeps others from changing or locking that row, and lets them share it too.
-func (t *Tx) ShareRow(ctx context.Context, table, tenantID, id string) error {
-	if t.sqlite {
-		return nil
-	}
-	return t.Exec(ctx, `SELECT 1 FROM `+table+` WHERE tenant_id = $1 AND id = $2 FOR SHARE`, tenantID, id)
-}
-
-// ForUpdate returns the clause that has a SELECT lock its rows.
-func (t *Tx) ForUpdate() string {
-	if t.sqlite {
-		return ""
-	}
-	return " FOR UPDATE"
+// Lend runs the statements of a library that brings its own SQL. It must use the context that it is given.
+func (t *Tx) Lend(ctx context.Context, use func(context.Context, *sql.Tx) error) error {
+	return t.link.lend(ctx, use)
 }
 
 // Among returns the condition that column is one of some numbers, and the argument for
@@ -194,12 +151,3 @@ func (t *Tx) BeforeCommit(fn func() error) { t.beforeCommit = append(t.beforeCom
 
 // AfterCommit runs fn if the transaction commits, before Write returns.
 func (t *Tx) AfterCommit(fn func()) { t.afterCommit = append(t.afterCommit, fn) }
-
-// SQL returns the underlying transaction, for libraries that bring their own SQL.
-func (t *Tx) SQL() *sql.Tx { return t.tx }
-
-func lockID(name string) int64 {
-	h := fnv.New64a()
-	h.Write([]byte(name))
-	return int64(h.Sum64() >> 1)
-}

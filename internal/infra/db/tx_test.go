@@ -2,6 +2,7 @@ package db_test
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"fmt"
 	"slices"
@@ -155,9 +156,9 @@ func TestLocksOnPostgreSQLHoldUpNoOtherWork(t *testing.T) {
 	testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
 		testenv.Must(t, errors.Join(tx.Lock(ctx, "one"), tx.LockRow(ctx, "counters", "acme", "one")))
 		return d.Write(ctx, func(ctx context.Context, other *db.Tx) error {
-			free, err := other.Raise(ctx, "counters", "n", []db.Stamp{{TenantID: "acme", ID: "one", At: time.Now()}, {TenantID: "acme", ID: "two", At: time.Now()}})
-			if fmt.Sprint(free) != "[two]" {
-				t.Errorf("Raise changed %q, want the row that is not locked: %v", free, err)
+			behind, err := other.Raise(ctx, "counters", "n", []db.Stamp{{TenantID: "acme", ID: "one", At: time.Now()}, {TenantID: "acme", ID: "two", At: time.Now()}})
+			if fmt.Sprint(behind) != "[one]" || !dbtest.Value[bool](t, other, `SELECT n > 0 FROM counters WHERE id = 'two'`) {
+				t.Errorf("Raise left %q behind, want only the row that is locked: %v", behind, err)
 			}
 			return other.Lock(ctx, "two")
 		})
@@ -190,18 +191,83 @@ func TestRaiseMovesTimesOnlyForwardAndWithinTheTenant(t *testing.T) {
 	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
 		d := counting(t, kind, 1)[0]
 		for _, step := range []struct {
-			tenant     string
-			at, want   int64
-			changedIDs string
-		}{{"acme", 5000, 5000, "[one]"}, {"acme", 4000, 5000, "[]"}, {"other", 6000, 5000, "[]"}} {
+			tenant   string
+			at, want int64
+		}{{"acme", 5000, 5000}, {"acme", 4000, 5000}, {"other", 6000, 5000}} {
 			testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
 				ids, err := tx.Raise(ctx, "counters", "n", []db.Stamp{{TenantID: step.tenant, ID: "one", At: time.UnixMilli(step.at)}, {TenantID: "acme", ID: "gone", At: time.Now()}})
-				if fmt.Sprint(ids) != step.changedIDs {
-					t.Errorf("%v: changed %v", step, ids)
+				if len(ids) > 0 {
+					t.Errorf("%v: left %v behind", step, ids)
 				}
 				return err
 			}))
 			wantCount(t, d, int(step.want))
+		}
+	})
+}
+
+func TestRowsThatAreAskedForTogetherEachGetTheirOwnAnswer(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+		testenv.Must(t, counting(t, kind, 1)[0].Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+			const find = `SELECT id, n, n + 1000 FROM counters WHERE id = $1`
+			testenv.Must(t, tx.Along(ctx, `INSERT INTO counters VALUES ('acme', 'new', 7)`))
+			first, none, last := tx.Get(ctx, find, "new"), tx.Get(ctx, find, "nobody"), tx.Get(ctx, find, "one")
+			var ids [2]string
+			var n [2]int
+			var at time.Time
+			testenv.Must(t, errors.Join(last.Scan(&ids[1], &n[1], &at), first.Scan(&ids[0], &n[0], &at)))
+			if err := none.Scan(); !errors.Is(err, db.ErrNoRows) || ids != [2]string{"new", "one"} || n != [2]int{7, 0} || at.UnixMilli() != 1007 {
+				t.Errorf("got %v, %v, %v and %v", err, ids, n, at)
+			}
+			return nil
+		}))
+	})
+}
+
+func TestNothingIsCommittedOnceAStatementHasFailedEvenIfTheCallerGoesOn(t *testing.T) {
+	lent := func(query string) func(context.Context, *db.Tx) error {
+		return func(ctx context.Context, tx *db.Tx) error {
+			return tx.Lend(ctx, func(ctx context.Context, tx *sql.Tx) error {
+				_, err := tx.ExecContext(ctx, query)
+				return err
+			})
+		}
+	}
+	const clash = `INSERT INTO counters SELECT * FROM counters`
+	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+		d := counting(t, kind, 1)[0]
+		for name, fail := range map[string]func(context.Context, *db.Tx) error{
+			"unprepared": func(ctx context.Context, tx *db.Tx) error { return tx.Exec(ctx, `DELETE FROM nowhere`) },
+			"along":      func(ctx context.Context, tx *db.Tx) error { return tx.Along(ctx, clash) },
+			"lent":       lent(clash),
+		} {
+			for _, rest := range []func(context.Context, *db.Tx) error{lent(increment), func(ctx context.Context, tx *db.Tx) error { return tx.Exec(ctx, increment) }} {
+				for _, steps := range [][2]func(context.Context, *db.Tx) error{{fail, rest}, {rest, fail}} {
+					err := d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+						_, _ = steps[0](ctx, tx), steps[1](ctx, tx)
+						return nil
+					})
+					if n := dbtest.Value[int](t, d, `SELECT n FROM counters`); !errors.Is(err, db.ErrUnavailable) || n != 0 {
+						t.Errorf("%s: got %v, and the count %d", name, err, n)
+					}
+				}
+			}
+		}
+	})
+}
+
+func TestAScanThatStopsEarlyLeavesTheTransactionUsable(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+		d, enough, seen := counting(t, kind, 1)[0], errors.New("enough"), 0
+		testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+			err := tx.Each(ctx, func(db.Row) error { seen++; return enough }, `SELECT 1 UNION ALL SELECT 2`)
+			if !errors.Is(err, enough) || seen != 1 {
+				t.Errorf("got %v after %d rows", err, seen)
+			}
+			return tx.Exec(ctx, increment)
+		}))
+		if n := dbtest.Value[int](t, d, `SELECT n FROM counters`); n != 1 {
+			t.Errorf("the count is %d", n)
 		}
 	})
 }

@@ -17,7 +17,7 @@ const (
 )
 
 // Observe names the function that is told how each attempt at a job has ended. Call it before
-// Start, which tells it of 0 attempts for every kind and outcome, so that the first shows as a rise.
+// Run, which tells it of 0 attempts for every kind and outcome, so that the first shows as a rise.
 func (q *Queue) Observe(observer func(kind, outcome string, attempts int)) { q.observer = observer }
 
 func (q *Queue) announce() {
@@ -60,16 +60,20 @@ type Backlog struct {
 // Backlog counts the jobs that wait. It goes by their time and not their state: River leaves a job
 // available through a short pause, and retryable after a long one until a leader has moved it.
 func (q *Queue) Backlog(ctx context.Context) (b Backlog, err error) {
-	waited := `EXTRACT(EPOCH FROM now() - scheduled_at) * 1000`
-	if q.db.IsSQLite() {
-		waited = `(julianday('now') - julianday(scheduled_at)) * 86400000`
-	}
 	var millis int64
 	err = q.db.Get(ctx, `
 		SELECT COUNT(*) FILTER (WHERE waited >= 0), COUNT(*) FILTER (WHERE waited < 0 AND attempt > 0), COALESCE(MAX(waited), 0)
 		FROM (
-			SELECT attempt, CAST(`+waited+` AS BIGINT) AS waited FROM river_job WHERE state IN ('available', 'retryable', 'scheduled')
+			SELECT attempt, `+q.waited()+` AS waited FROM river_job WHERE state IN ('available', 'retryable', 'scheduled')
 		) AS waiting`).Scan(&b.Due, &b.Retrying, &millis)
 	b.LongestWait = max(0, time.Duration(millis)*time.Millisecond)
 	return b, err
+}
+
+// waited returns the SQL for how many milliseconds ago a job was due.
+func (q *Queue) waited() string {
+	if q.db.IsSQLite() {
+		return `CAST((julianday('now') - julianday(scheduled_at)) * 86400000 AS BIGINT)`
+	}
+	return `CAST(EXTRACT(EPOCH FROM now() - scheduled_at) * 1000 AS BIGINT)`
 }

@@ -10,7 +10,7 @@ import (
 )
 
 // glancing has River look with a cheap read before it fetches jobs. Its own fetch is a write,
-// which SQLite plans anew each time: most of what an idle server did, and a turn of the one writer.
+// which SQLite plans anew each time, and takes a turn of the one writer.
 type glancing struct {
 	riverdriver.Driver[*sql.Tx]
 	db *db.DB

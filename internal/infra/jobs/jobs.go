@@ -40,11 +40,14 @@ const (
 	bulkPriority = 2
 )
 
-// Queue adds jobs and, once started, runs them.
+// Queue adds jobs and, within Run, runs them.
 type Queue struct {
 	client   *river.Client[*sql.Tx]
 	workers  *river.Workers
 	db       *db.DB
+	log      *slog.Logger
+	poll     time.Duration
+	periodic []periodic
 	kinds    []string
 	observer func(kind, outcome string, attempts int)
 }
@@ -68,7 +71,7 @@ func Migrate(ctx context.Context, d *db.DB) error {
 // because LISTEN does not pass through PgBouncer, and River's stand-in for it on
 // SQLite keeps an idle server busy.
 func New(d *db.DB, log *slog.Logger, poll time.Duration) (*Queue, error) {
-	q := &Queue{db: d, workers: river.NewWorkers()}
+	q := &Queue{db: d, workers: river.NewWorkers(), log: slog.New(warningsOnly{log.Handler()}), poll: poll}
 	var err error
 	q.client, err = river.NewClient(driver(d), &river.Config{
 		Workers:              q.workers,
@@ -81,7 +84,7 @@ func New(d *db.DB, log *slog.Logger, poll time.Duration) (*Queue, error) {
 		SoftStopTimeout:      5 * time.Second,
 		MaxAttempts:          maxAttempts,
 		RetryPolicy:          retryPolicy{},
-		Logger:               slog.New(warningsOnly{log.Handler()}),
+		Logger:               q.log,
 
 		CompletedJobRetentionPeriod: time.Hour,
 		CancelledJobRetentionPeriod: Kept,
@@ -135,44 +138,25 @@ func (q *Queue) AddBulk(ctx context.Context, tx *db.Tx, job river.JobArgs) error
 
 // Retry has a job that failed run again now, if tx commits, even one that was given up.
 func (q *Queue) Retry(ctx context.Context, tx *db.Tx, jobID int64) (found bool, err error) {
-	if ctx, err = tx.ForStatement(ctx); err != nil {
-		return false, err
-	}
-	switch _, err := q.client.JobRetryTx(ctx, tx.SQL(), jobID); {
-	case errors.Is(err, river.ErrNotFound):
-		return false, nil
-	case err != nil:
-		return false, fmt.Errorf("%w: retrying a job: %w", db.ErrUnavailable, tx.Outcome(err))
-	}
-	return true, nil
+	err = tx.Lend(ctx, func(ctx context.Context, tx *sql.Tx) error {
+		switch _, err := q.client.JobRetryTx(ctx, tx, jobID); {
+		case err == nil:
+			found = true
+		case !errors.Is(err, river.ErrNotFound):
+			return fmt.Errorf("%w: retrying a job: %w", db.ErrUnavailable, err)
+		}
+		return nil
+	})
+	return found, err
 }
 
 func (q *Queue) add(ctx context.Context, tx *db.Tx, job river.JobArgs, opts *river.InsertOpts) error {
-	ctx, err := tx.ForStatement(ctx)
-	if err != nil {
-		return err
-	}
-	if _, err := q.client.InsertTx(ctx, tx.SQL(), job, opts); err != nil {
-		return fmt.Errorf("%w: queueing %s: %w", db.ErrUnavailable, job.Kind(), tx.Outcome(err))
-	}
-	return nil
-}
-
-// Every queues a job at start and at each interval, on one node of a cluster.
-// A run that fails is left to the next.
-func (q *Queue) Every(interval time.Duration, job river.JobArgs) {
-	q.client.PeriodicJobs().Add(river.NewPeriodicJob(river.PeriodicInterval(interval),
-		func() (river.JobArgs, *river.InsertOpts) { return job, &river.InsertOpts{MaxAttempts: 1} },
-		&river.PeriodicJobOpts{RunOnStart: true}))
-}
-
-// Start runs jobs until ctx ends. The channel closes when the last has returned.
-func (q *Queue) Start(ctx context.Context) (stopped <-chan struct{}, err error) {
-	q.announce()
-	if err := q.client.Start(ctx); err != nil {
-		return nil, fmt.Errorf("starting the job queue: %w", err)
-	}
-	return q.client.Stopped(), nil
+	return tx.Lend(ctx, func(ctx context.Context, tx *sql.Tx) error {
+		if _, err := q.client.InsertTx(ctx, tx, job, opts); err != nil {
+			return fmt.Errorf("%w: queueing %s: %w", db.ErrUnavailable, job.Kind(), err)
+		}
+		return nil
+	})
 }
 
 func driver(d *db.DB) riverdriver.Driver[*sql.Tx] {

@@ -71,8 +71,11 @@ func (n *node) wantRuns(t *testing.T, want ...string) {
 	t.Helper()
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
-	stopped, err := n.Start(ctx)
-	testenv.Must(t, err)
+	stopped := make(chan struct{})
+	go func() {
+		n.Run(ctx)
+		close(stopped)
+	}()
 	testenv.Eventually(t, "every job is finished", func() bool {
 		return dbtest.Value[bool](t, n.db, `SELECT COUNT(*) > 0 AND COUNT(*) = COUNT(finalized_at) FROM river_job`)
 	})
@@ -116,6 +119,41 @@ func TestPeriodicJobRunsAtStartAndAFailureWaitsForTheNextRun(t *testing.T) {
 		n := newNode(t, open(t, kind), errors.New("failed"))
 		n.Every(time.Hour, errand{"sweep"})
 		n.wantRuns(t, "sweep")
+	})
+}
+
+func TestRiverStopsWhenNoJobIsLeftAndStartsAgainForTheNext(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+		n := newNode(t, open(t, kind), nil, errors.New("the relay is down"))
+		var running sync.WaitGroup
+		defer running.Wait()
+		ctx, stop := context.WithCancel(t.Context())
+		defer stop()
+		running.Go(func() { n.Run(ctx) })
+		for i, name := range []string{"first", "second, which is tried twice", "third"} {
+			n.add(t, name, nil)
+			// A River that runs is the leader.
+			testenv.Eventually(t, name+" is done, and River has stopped", func() bool {
+				return dbtest.Value[bool](t, n.db, `SELECT COUNT(*) = $1 AND NOT EXISTS (SELECT 1 FROM river_leader) FROM river_job WHERE state = 'completed'`, i+1)
+			})
+		}
+	})
+}
+
+func TestAPeriodicJobIsQueuedOnceHoweverManyNodesAsk(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
+		n := newNode(t, open(t, kind))
+		ask := func(lately time.Duration, want int) {
+			t.Helper()
+			testenv.Must(t, errors.Join(testenv.Together(4, func(int) error { return n.addUnlessRecent(t.Context(), errand{"sweep"}, lately) })...))
+			if got := dbtest.Value[int](t, n.db, `SELECT COUNT(*) FROM river_job`); got != want {
+				t.Errorf("%d jobs, want %d", got, want)
+			}
+		}
+		ask(0, 1)
+		n.wantRuns(t, "sweep")
+		ask(time.Hour, 1)
+		ask(0, 2)
 	})
 }
 

@@ -3,7 +3,6 @@
 package jwt
 
 import (
-	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
 	"slices"
@@ -12,7 +11,6 @@ import (
 	"github.com/go-jose/go-jose/v4"
 
 	"github.com/doorward-auth/doorward/internal/infra/keys"
-	"github.com/doorward-auth/doorward/internal/infra/memo"
 )
 
 // MaxLength is that of the longest token that is read, in bytes.
@@ -45,13 +43,14 @@ func Sign[Claims any](key keys.SigningKey, typ string, claims Claims) (string, e
 // Verify checks a token's signature against the key that it names, and none of its claims.
 // The key decides the algorithm; the token's header only has to agree.
 func Verify[Claims any](token, typ string, accepted ...keys.SigningKey) (claims Claims, ok bool) {
-	claims, _, ok = verify[Claims](token, typ, accepted)
+	payload, _, ok := verify(token, typ, accepted)
+	ok = ok && json.Unmarshal(payload, &claims) == nil
 	return claims, ok
 }
 
-func verify[Claims any](token, typ string, accepted []keys.SigningKey) (claims Claims, keyID string, ok bool) {
+func verify(token, typ string, accepted []keys.SigningKey) (payload []byte, keyID string, ok bool) {
 	if len(token) > MaxLength || !canonical(token) {
-		return claims, "", false
+		return nil, "", false
 	}
 	algorithms := make([]jose.SignatureAlgorithm, len(accepted))
 	for i, key := range accepted {
@@ -59,18 +58,17 @@ func verify[Claims any](token, typ string, accepted []keys.SigningKey) (claims C
 	}
 	signed, err := jose.ParseSignedCompact(token, algorithms)
 	if err != nil {
-		return claims, "", false
+		return nil, "", false
 	}
 	header := signed.Signatures[0].Protected
 	i := slices.IndexFunc(accepted, func(key keys.SigningKey) bool {
 		return key.ID == header.KeyID && string(key.Algorithm) == header.Algorithm
 	})
 	if i < 0 || header.ExtraHeaders[jose.HeaderType] != typ {
-		return claims, "", false
+		return nil, "", false
 	}
-	payload, err := signed.Verify(accepted[i].Public)
-	ok = err == nil && json.Unmarshal(payload, &claims) == nil
-	return claims, header.KeyID, ok
+	payload, err = signed.Verify(accepted[i].Public)
+	return payload, accepted[i].ID, err == nil
 }
 
 // canonical reports whether a token's signature is spelled as we would spell it.
@@ -79,36 +77,4 @@ func verify[Claims any](token, typ string, accepted []keys.SigningKey) (claims C
 func canonical(token string) bool {
 	_, err := base64.RawURLEncoding.Strict().DecodeString(token[strings.LastIndexByte(token, '.')+1:])
 	return err == nil
-}
-
-// Verifier is Verify for tokens that come again and again. It checks each signature once,
-// and after that only that the key is still accepted.
-type Verifier[Claims any] struct {
-	typ  string
-	seen *memo.Memo[[sha256.Size]byte, verified[Claims]]
-}
-
-type verified[Claims any] struct {
-	claims *Claims
-	keyID  string
-}
-
-// NewVerifier returns a Verifier that remembers up to size tokens.
-func NewVerifier[Claims any](typ string, size int) *Verifier[Claims] {
-	return &Verifier[Claims]{typ, memo.New[[sha256.Size]byte, verified[Claims]](size)}
-}
-
-// Verify returns claims that are shared between callers, or nil. Keys go by their ids, which
-// are random but for that of a process's one shared secret.
-func (v *Verifier[Claims]) Verify(token string, accepted []keys.SigningKey) *Claims {
-	hash := sha256.Sum256([]byte(token))
-	if seen, found := v.seen.Get(hash); found && slices.ContainsFunc(accepted, func(key keys.SigningKey) bool { return key.ID == seen.keyID }) {
-		return seen.claims
-	}
-	claims, keyID, ok := verify[Claims](token, v.typ, accepted)
-	if !ok {
-		return nil
-	}
-	v.seen.Put(hash, verified[Claims]{&claims, keyID})
-	return &claims
 }

@@ -1,6 +1,7 @@
 package clustered_test
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/doorward-auth/doorward/internal/core/client"
 	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db/dbtest"
 	"github.com/doorward-auth/doorward/internal/server"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
 	"github.com/doorward-auth/doorward/internal/testenv"
@@ -156,6 +158,28 @@ func TestLosingRedisRevivesNoTokenAndEndsNoSession(t *testing.T) {
 		s.Client().Bearing(live.Access).Me().Want(200)
 	}
 	both[1].Client().Exchange(live.Refresh).Want(200)
+}
+
+func TestUseIsWrittenOnlyOnceTheRowIsASixthOfTheIdleLimitBehindOrTheNodeStops(t *testing.T) {
+	servertest.Run(t, Settings{"SESSION_IDLE_MINUTES": "12"}, func(t *testing.T, s *Server) {
+		s.AddUser(ann)
+		session, began := s.SignIn(ann), s.Clock.Now()
+		wantStored := func(after time.Duration) {
+			t.Helper()
+			testenv.Must(t, errors.Join(s.Sessions.FlushWaking(t.Context()), s.Sessions.FlushDue(t.Context())))
+			servertest.Equal(t, "the stored use", dbtest.Value[time.Time](t, s.DB, `SELECT last_active FROM sessions`).Sub(began).Round(time.Second), after)
+		}
+		s.Clock.Advance(time.Minute)
+		session.Me().Want(200)
+		wantStored(0)
+		s.Clock.Advance(time.Minute)
+		wantStored(time.Minute)
+		s.Clock.Advance(10 * time.Second)
+		session.Me().Want(200)
+		wantStored(time.Minute)
+		s.Restart(nil)
+		wantStored(130 * time.Second)
+	})
 }
 
 func TestUseOnOneNodeKeepsASessionAliveOnAnother(t *testing.T) {

@@ -3,6 +3,7 @@ package dbtest
 
 import (
 	"context"
+	"database/sql"
 	"path/filepath"
 	"testing"
 
@@ -41,7 +42,14 @@ func Nodes(t testing.TB, kind testenv.Database, n int) []*db.DB {
 func Exec(t testing.TB, d *db.DB, query string, args ...any) {
 	t.Helper()
 	testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
-		return tx.Exec(ctx, query, args...)
+		if len(args) > 0 {
+			return tx.Exec(ctx, query, args...)
+		}
+		// This way it may be a script of several.
+		return tx.Lend(ctx, func(ctx context.Context, tx *sql.Tx) error {
+			_, err := tx.ExecContext(ctx, query)
+			return err
+		})
 	}))
 }
 
