@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/tidwall/gjson"
@@ -69,7 +70,12 @@ func object(pairs ...string) []byte {
 func field(answer []byte, path string) string { return gjson.GetBytes(answer, path).String() }
 
 // login is someone who has signed in.
-type login struct{ id, email, access, refresh string }
+type login struct {
+	id, email, refresh string
+	// mu guards access, which is checked while a refresh replaces it.
+	mu     sync.Mutex
+	access string
+}
 
 // dialect is how a server is asked for the three works.
 type dialect struct {
@@ -84,7 +90,7 @@ func (d dialect) signIn(ctx context.Context, email string) (*login, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &login{field(answer, d.idField), email, field(answer, d.accessField), field(answer, d.refreshField)}
+	l := &login{id: field(answer, d.idField), email: email, access: field(answer, d.accessField), refresh: field(answer, d.refreshField)}
 	if l.access == "" {
 		return nil, fmt.Errorf("%s answers without a token", d.signInPath)
 	}
@@ -92,7 +98,10 @@ func (d dialect) signIn(ctx context.Context, email string) (*login, error) {
 }
 
 func (d dialect) whoAmI(ctx context.Context, l *login) error {
-	_, err := d.call(ctx, strings.Replace(d.whoPath, "{id}", l.id, 1), l.access, nil, l.email)
+	l.mu.Lock()
+	token := l.access
+	l.mu.Unlock()
+	_, err := d.call(ctx, strings.Replace(d.whoPath, "{id}", l.id, 1), token, nil, l.email)
 	return err
 }
 
@@ -105,6 +114,8 @@ func (d dialect) rotate(ctx context.Context, l *login) error {
 	if next == "" || next == l.refresh {
 		return fmt.Errorf("%s has not rotated the token", d.refreshPath)
 	}
-	l.refresh = next
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.access, l.refresh = field(answer, d.accessField), next
 	return nil
 }

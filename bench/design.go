@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"sync"
 	"time"
 
@@ -29,6 +30,9 @@ func (d *doorward) designLoad(ctx context.Context, span time.Duration) error {
 		free <- l
 	}
 	s := d.subject()
+	// One thread is enough for this load, and takes less from the server than two that wake each other.
+	runtime.GC()
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	began, cpu, databaseCPU := time.Now(), cpuTime(s.pid), cpuTime(s.databasePID)
 	var loops sync.WaitGroup
 	loops.Go(func() {
@@ -49,13 +53,13 @@ func (d *doorward) designLoad(ctx context.Context, span time.Duration) error {
 	elapsed := time.Since(began).Seconds()
 
 	fmt.Printf("\n%s; the design load for %s, over %d tokens\n", s.name, span, len(d.logins))
-	table, err := newTable("work\ta second\tp50 ms\tp95 ms\tp99 ms\tworst ms\terrors"), ctx.Err()
+	table, err := newTable("work\ta second\tp50 ms\tp95 ms\tp99 ms\tworst ms\terrors\tp95 of each fifth"), ctx.Err()
 	for _, work := range []struct {
 		name string
 		*tally
 	}{{"sign-in", &signIns}, {"TOTP step", &codes}, {"refresh", &refreshes}, {"token check", &checks}} {
-		fmt.Fprintf(table, "%s\t%.0f\t%.1f\t%.1f\t%.1f\t%.0f\t%d\n", work.name, float64(len(work.took))/elapsed,
-			work.percentile(50), work.percentile(95), work.percentile(99), work.percentile(100), work.errors)
+		fmt.Fprintf(table, "%s\t%.0f\t%.1f\t%.1f\t%.1f\t%.0f\t%d\t%.0f\n", work.name, float64(len(work.took))/elapsed,
+			work.percentile(50), work.percentile(95), work.percentile(99), work.percentile(100), work.errors, work.byFifths(95))
 		err = errors.Join(err, work.failure(work.name))
 	}
 	err = errors.Join(table.Flush(), err)

@@ -37,12 +37,21 @@ func (t *tally) note(since time.Time, err error) {
 }
 
 // percentile is of the right answers, by nearest rank, in milliseconds.
-func (t *tally) percentile(p float64) float64 {
-	if len(t.took) == 0 {
+func (t *tally) percentile(p float64) float64 { return percentile(t.took, p) }
+
+func percentile(took []time.Duration, p float64) float64 {
+	if len(took) == 0 {
 		return math.NaN()
 	}
-	slices.Sort(t.took)
-	return t.took[int(math.Ceil(p/100*float64(len(t.took))))-1].Seconds() * 1000
+	return slices.Sorted(slices.Values(took))[int(math.Ceil(p/100*float64(len(took))))-1].Seconds() * 1000
+}
+
+// byFifths returns a percentile of each fifth of the right answers, in the order that they came.
+func (t *tally) byFifths(p float64) (each [5]float64) {
+	for i := range each {
+		each[i] = percentile(t.took[i*len(t.took)/5:(i+1)*len(t.took)/5], p)
+	}
+	return each
 }
 
 func (t *tally) failure(what string) error {

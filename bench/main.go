@@ -26,7 +26,7 @@ const timeLimit = time.Hour
 
 type options struct {
 	database, binary, logs string
-	users, runs            int
+	users, tokens, runs    int
 	each, design, idle     time.Duration
 	works                  []string
 
@@ -53,6 +53,7 @@ func main() {
 func parse() (o options, err error) {
 	flag.StringVar(&o.database, "database", "sqlite", "sqlite, or postgres to start a private server")
 	flag.IntVar(&o.users, "users", 10_000, "users to seed, with half as many live sessions")
+	flag.IntVar(&o.tokens, "tokens", 30_000, "how many of the sessions, at most, have tokens that the load uses")
 	flag.IntVar(&o.runs, "runs", 3, "runs of each work, of which the median is reported")
 	flag.DurationVar(&o.each, "for", 8*time.Second, "the length of a run")
 	works := flag.String("work", strings.Join(allWorks(), ","), "which works to measure")
@@ -76,6 +77,8 @@ func (o options) check(arguments int) error {
 		return errors.New("-database must be sqlite or postgres")
 	case o.users < 1000 || o.users > 10_000_000:
 		return errors.New("-users must be 1,000 to 10,000,000")
+	case o.tokens < 500 || o.tokens > 500_000:
+		return errors.New("-tokens must be 500 to 500,000")
 	case o.runs < 1 || o.runs > 9 || o.runs%2 == 0 || o.each <= 0 || o.each > time.Minute || o.design < 0 || o.design > 10*time.Minute || o.idle < 0 || o.idle > time.Minute:
 		return errors.New("-runs must be odd and at most 9, -for and -idle at most 1m, and -design at most 10m")
 	case o.design > 0 && o.users < 10_000:
@@ -133,7 +136,7 @@ func measureDoorward(ctx context.Context, o options, box *sandbox.Box, floor sub
 	if err != nil {
 		return err
 	}
-	if err := d.seed(ctx, o.users); err != nil {
+	if err := d.seed(ctx, o.users, o.tokens); err != nil {
 		return err
 	}
 	if err := d.start(ctx); err != nil {

@@ -30,8 +30,8 @@ const (
 	password = "SecurePass123!"
 	// Everyone has the same secret and the same hash, as making a million of those would take hours.
 	appSecret = "JBSWY3DPEHPK3PXPJBSWY3DPEHPK3PXP"
-	// maxLogins is how many of the sessions have tokens that the load uses.
-	maxLogins = 30_000
+	// oldestToken spreads the tokens' ages, so that sessions' activity comes due from the first second.
+	oldestToken = 5 * time.Minute
 )
 
 // hasApp gives three users in ten a second factor.
@@ -45,7 +45,7 @@ func (d *doorward) id(n int) string {
 func (d *doorward) email(n int) string { return fmt.Sprintf("user%08d@example.com", n) }
 
 // seed imports the users by the command, and gives half of them a session.
-func (d *doorward) seed(ctx context.Context, users int) error {
+func (d *doorward) seed(ctx context.Context, users, tokens int) error {
 	began := time.Now()
 	d.users = users
 	if err := cmp.Or(disk.Create(d.box.Path("users.csv"), d.writeUsers), os.Chmod(d.box.Path("users.csv"), 0o644)); err != nil {
@@ -58,11 +58,13 @@ func (d *doorward) seed(ctx context.Context, users int) error {
 	if err != nil {
 		return err
 	}
-	core, err := server.Open(ctx, cfg, server.Options{Log: slog.New(slog.DiscardHandler), Console: io.Discard})
+	var age time.Duration
+	now := func() time.Time { return time.Now().Add(-age) }
+	core, err := server.Open(ctx, cfg, server.Options{Now: now, Log: slog.New(slog.DiscardHandler), Console: io.Discard})
 	if err != nil {
 		return err
 	}
-	if err = d.beginSessions(ctx, core); err == nil {
+	if err = d.beginSessions(ctx, core, min(users/2, tokens), &age); err == nil {
 		err = d.copySessions(ctx, core)
 	}
 	if err = errors.Join(err, core.Close(ctx)); err == nil && d.postgres != nil {
@@ -86,9 +88,9 @@ func (d *doorward) writeUsers(file io.Writer) error {
 }
 
 // beginSessions signs in users from all over the table, without the hash of each that a request would cost.
-func (d *doorward) beginSessions(ctx context.Context, core *server.Core) error {
+func (d *doorward) beginSessions(ctx context.Context, core *server.Core, count int, age *time.Duration) error {
 	const batch = 250
-	c, count := caller.New(core.Tenant(), caller.API, netip.MustParseAddr("127.0.0.1"), "Go-http-client/1.1"), min(d.users/2, maxLogins)
+	c := caller.New(core.Tenant(), caller.API, netip.MustParseAddr("127.0.0.1"), "Go-http-client/1.1")
 	for len(d.logins) < count {
 		err := core.DB.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
 			for range min(batch, count-len(d.logins)) {
@@ -96,11 +98,12 @@ func (d *doorward) beginSessions(ctx context.Context, core *server.Core) error {
 				if err != nil {
 					return err
 				}
+				*age = rand.N(oldestToken)
 				grant, err := core.Sessions.Begin(ctx, tx, c, u, []string{"pwd"}, session.Options{Remember: true}, "") //nolint:forbidigo // seeding, and no door
 				if err != nil {
 					return err
 				}
-				d.logins = append(d.logins, &login{u.ID, u.Email, grant.Tokens.Access, grant.Tokens.Refresh})
+				d.logins = append(d.logins, &login{id: u.ID, email: u.Email, access: grant.Tokens.Access, refresh: grant.Tokens.Refresh})
 			}
 			return nil
 		})
