@@ -14,8 +14,7 @@ import (
 )
 
 const (
-	// maxSeen bounds the copies of users that Me keeps, to about 28 MiB, which is what the
-	// design load leaves of its 200.
+	// maxSeen bounds the copies of users that Me keeps, to an estimated 32 MiB.
 	maxSeen = 40_000
 	// seenFor bounds how long a copy misses what no node tells the others: the time and address of a later sign-in.
 	seenFor = revocation.Margin

@@ -15,7 +15,7 @@ const (
 )
 
 // Checkpoints moves what SQLite has logged into its file, until ctx ends. Left to itself, SQLite does
-// that within every hundredth commit or so, and all writers wait some 30 ms for the disk. It still
+// that within every hundredth commit or so, and all writers wait some 20 ms for the disk. It still
 // does, should these fall behind or fail.
 func (d *DB) Checkpoints(ctx context.Context) {
 	for d.IsSQLite() {

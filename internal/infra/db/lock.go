@@ -10,6 +10,10 @@ const (
 	oneRow   = ` WHERE tenant_id = $1 AND id = $2`
 )
 
+func lockRow(table, strength string) string {
+	return `SELECT 1 FROM ` + table + oneRow + ` FOR ` + strength
+}
+
 // Lock waits until no other transaction holds name, and holds it until this
 // one ends. On SQLite a writer is alone already.
 func (t *Tx) Lock(ctx context.Context, name string) error {
@@ -18,12 +22,12 @@ func (t *Tx) Lock(ctx context.Context, name string) error {
 
 // LockRow is Lock for the row of table with that tenant and id, if there is one.
 func (t *Tx) LockRow(ctx context.Context, table, tenantID, id string) error {
-	return t.lock(ctx, t.Exec, `SELECT 1 FROM `+table+oneRow+` FOR UPDATE`, tenantID, id)
+	return t.lock(ctx, t.Exec, lockRow(table, "UPDATE"), tenantID, id)
 }
 
 // ShareRow keeps others from changing or locking that row, and lets them share it too.
 func (t *Tx) ShareRow(ctx context.Context, table, tenantID, id string) error {
-	return t.lock(ctx, t.Exec, `SELECT 1 FROM `+table+oneRow+` FOR SHARE`, tenantID, id)
+	return t.lock(ctx, t.Exec, lockRow(table, "SHARE"), tenantID, id)
 }
 
 // LockAlong is Lock on the terms of Along: the lock is held from the next statement on.
@@ -33,7 +37,7 @@ func (t *Tx) LockAlong(ctx context.Context, name string) error {
 
 // LockRowAlong is LockRow on those terms.
 func (t *Tx) LockRowAlong(ctx context.Context, table, tenantID, id string) error {
-	return t.lock(ctx, t.Along, `SELECT 1 FROM `+table+oneRow+` FOR UPDATE`, tenantID, id)
+	return t.lock(ctx, t.Along, lockRow(table, "UPDATE"), tenantID, id)
 }
 
 func (t *Tx) lock(ctx context.Context, exec func(context.Context, string, ...any) error, query string, args ...any) error {

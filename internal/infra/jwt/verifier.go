@@ -14,7 +14,7 @@ import (
 const (
 	// knownSignatures take about 8 MiB. They are the live tokens of about a million users.
 	knownSignatures = 150_000
-	// knownClaims take about 2 MiB. Reading claims again costs a fifteenth of what a signature does.
+	// knownClaims take about 2 MiB. Reading claims again costs a fraction of what a signature does.
 	knownClaims = 4000
 )
 
