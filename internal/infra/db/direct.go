@@ -16,6 +16,8 @@ type direct struct {
 	// grouped says that other Writes share tx.
 	grouped bool
 	failed  error
+	// lost says that the failure has ended tx.
+	lost bool
 }
 
 func (d *direct) get(ctx context.Context, query string, args []any) Row {
@@ -47,10 +49,10 @@ func (d *direct) doomed() error { return fault(d.failed) }
 // lend has a group's statements run to their end, and the time limit hold between them. An
 // interruption would undo the whole group, and watching for one costs a goroutine each time.
 //
-// Any failed statement dooms the transaction, as it does in PostgreSQL. On a full or failing disk
-// SQLite rolls back by itself, and would then commit each later statement on its own: an audit
-// event without its change, or the reverse. So the whole group ends here, unless all that has
-// failed is a constraint.
+// Any failed statement dooms its Write, as it does in PostgreSQL. On a full or failing disk
+// SQLite may roll back by itself, and would then commit each later statement on its own: an audit
+// event without its change, or the reverse. So the whole group ends here, unless the fault is the
+// statement's alone.
 func (d *direct) lend(ctx context.Context, use func(context.Context, *sql.Tx) error) error {
 	if d.grouped {
 		if err := cmp.Or(d.failed, ctx.Err()); err != nil {
@@ -60,9 +62,19 @@ func (d *direct) lend(ctx context.Context, use func(context.Context, *sql.Tx) er
 	}
 	err := use(ctx, d.tx)
 	if e, failed := errors.AsType[*sqlite.Error](err); failed {
-		if d.failed = cmp.Or(d.failed, error(e)); e.Code()&0xff != sqlite3.SQLITE_CONSTRAINT {
+		if d.failed = cmp.Or(d.failed, error(e)); !sparesTransaction(e) {
+			d.lost = true
 			_ = d.tx.Rollback()
 		}
 	}
 	return err
+}
+
+// sparesTransaction reports whether an error is about the statement or its values, and not the machine.
+func sparesTransaction(e *sqlite.Error) bool {
+	switch e.Code() & 0xff {
+	case sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT, sqlite3.SQLITE_TOOBIG, sqlite3.SQLITE_MISMATCH, sqlite3.SQLITE_RANGE:
+		return true
+	}
+	return false
 }

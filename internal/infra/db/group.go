@@ -90,7 +90,9 @@ func (d *DB) takePart(ctx context.Context, work func(statements) (keep bool)) (g
 	if !work(link) {
 		end = undoSavepoint
 	}
-	_, broken = g.tx.ExecContext(ctx, end)
+	if _, broken = g.tx.ExecContext(ctx, end); link.lost {
+		broken = link.failed
+	}
 	return g, nil
 }
 

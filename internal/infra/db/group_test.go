@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -54,26 +55,36 @@ func TestWritesThatShareACommitFailAlone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d, refused := counting(t, testenv.SQLite, 1)[0], errors.New("refused")
 		got, announced := together(t, d, add(1, "", nil), add(10, "", refused), add(100, `INSERT INTO counters VALUES ('acme', 'one', 0)`, nil), add(1000, "", db.Commit(refused)),
+			add(2, `INSERT INTO nowhere VALUES (1)`, nil), add(20, `SELECT json('{')`, nil), add(200, `SELECT zeroblob(1 << 40)`, nil), add(2000, `SELECT 1 LIMIT 'x'`, nil),
 			func(ctx context.Context, tx *db.Tx) error {
 				// Nothing is committed yet.
 				wantCount(t, d, 0)
 				return add(10000, "", nil)(ctx, tx)
 			})
-		if got[0] != nil || !errors.Is(got[1], refused) || !db.IsDuplicate(got[2]) || !errors.Is(got[3], refused) || got[4] != nil || announced != 3 {
+		if got[0] != nil || !errors.Is(got[1], refused) || !db.IsDuplicate(got[2]) || !errors.Is(got[3], refused) || got[8] != nil || announced != 3 {
 			t.Errorf("got %v, and %d hooks", got, announced)
+		}
+		for _, err := range got[4:8] {
+			if !errors.Is(err, db.ErrUnavailable) {
+				t.Errorf("a write with a bad statement: %v", err)
+			}
 		}
 		wantCount(t, d, 11001)
 	})
 }
 
 func TestNoWriteOfAGroupSucceedsOrIsRefusedOnWhatWasNeverCommitted(t *testing.T) {
-	for name, fatal := range map[string]string{"the commit": `INSERT INTO notes VALUES ('no such counter')`, "a statement": `INSERT INTO nowhere VALUES (1)`} {
+	for cause, fatal := range map[string]string{
+		"FOREIGN KEY":       `INSERT INTO notes VALUES ('no such counter')`,
+		"disk is full":      `PRAGMA max_page_count = 100; UPDATE counters SET id = hex(zeroblob(1 << 20))`,
+		"no such savepoint": `INSERT OR ROLLBACK INTO counters VALUES ('acme', 'one', 0)`,
+	} {
 		synctest.Test(t, func(t *testing.T) {
 			d := counting(t, testenv.SQLite, 1)[0]
 			dbtest.Exec(t, d, `CREATE TABLE notes (counter TEXT REFERENCES counters (id) DEFERRABLE INITIALLY DEFERRED)`)
 			got, announced := together(t, d, add(1, "", nil), add(10, "", errors.New("refused")), add(100, fatal, nil))
-			if slices.ContainsFunc(got, func(err error) bool { return !errors.Is(err, db.ErrUnavailable) }) || announced != 0 {
-				t.Errorf("with a failure of %s: %v, and %d hooks", name, got, announced)
+			if slices.ContainsFunc(got, func(err error) bool { return !errors.Is(err, db.ErrUnavailable) }) || announced != 0 || !strings.Contains(got[0].Error(), cause) {
+				t.Errorf("with %q: %v, and %d hooks", cause, got, announced)
 			}
 			dbtest.Exec(t, d, increment)
 			wantCount(t, d, 1)
