@@ -7,6 +7,8 @@ import (
 	"context"
 	"fmt"
 	"time"
+
+	"github.com/doorward-auth/doorward/internal/server"
 )
 
 const (
@@ -24,7 +26,7 @@ func (d *doorward) footprint(ctx context.Context, watch time.Duration) error {
 	if err != nil {
 		return err
 	}
-	pause(ctx, settle)
+	pause(ctx, server.FirstSweep+settle)
 	cpu := cpuTime(d.process.PID)
 	pause(ctx, watch)
 	share, idle := (cpuTime(d.process.PID)-cpu).Seconds()/watch.Seconds(), d.memory()

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/doorward-auth/doorward/internal/server"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
 	"github.com/doorward-auth/doorward/internal/testenv"
 )
@@ -40,24 +41,21 @@ func BenchmarkManyTenants(b *testing.B) {
 	}
 }
 
-// reportRestart reports the medians of the time to the first answer, and of idle memory.
+// reportRestart reports the median time to the first answer, and idle memory.
 func reportRestart(b *testing.B, i *installation, label string) {
 	b.Helper()
-	var starts, sizes []float64
+	var starts []float64
 	for n := range 21 {
 		began := time.Now()
 		p := i.serve()
-		if starts = append(starts, time.Since(began).Seconds()*1000); n < 3 {
-			// This takes in the first sweep, which waits for the node to become the leader.
-			time.Sleep(12 * time.Second)
-			sizes = append(sizes, p.mebibytes("VmRSS"))
+		if starts = append(starts, time.Since(began).Seconds()*1000); n == 0 {
+			time.Sleep(server.FirstSweep + 12*time.Second)
+			b.ReportMetric(p.mebibytes("VmRSS"), label+"-idle-MiB")
 		}
 		terminate(p)
 	}
 	slices.Sort(starts)
-	slices.Sort(sizes)
 	b.ReportMetric(starts[len(starts)/2], label+"-start-ms")
-	b.ReportMetric(sizes[len(sizes)/2], label+"-idle-MiB")
 }
 
 func terminate(p *process) {

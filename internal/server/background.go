@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/audit"
+	"github.com/doorward-auth/doorward/internal/core/revocation"
 	"github.com/doorward-auth/doorward/internal/core/session"
 	"github.com/doorward-auth/doorward/internal/infra/jobs"
 )
@@ -16,7 +17,7 @@ const lastSeal = 3 * time.Second
 
 // startBackground starts the work that no request waits for. It goes on, whatever
 // becomes of ctx, until stop is called.
-func (s *Server) startBackground(ctx context.Context, poll time.Duration) (stop func(), err error) {
+func (s *Server) startBackground(ctx context.Context, opts Options) (stop func(), err error) {
 	c := s.Core
 	// No token can be vouched for before the first look at the log.
 	if err := c.revocations.Poll(ctx); err != nil {
@@ -29,7 +30,7 @@ func (s *Server) startBackground(ctx context.Context, poll time.Duration) (stop 
 		}
 		return err
 	})
-	c.queue.Every(sweepInterval, sweepJob{})
+	c.queue.Every(cmp.Or(opts.FirstSweep, FirstSweep), sweepInterval, sweepJob{})
 
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	var loops sync.WaitGroup
@@ -40,7 +41,7 @@ func (s *Server) startBackground(ctx context.Context, poll time.Duration) (stop 
 	loops.Go(func() { c.DB.Checkpoints(ctx) })
 	loops.Go(func() { c.peers.Run(ctx) })
 	loops.Go(func() { c.watchVault(ctx) })
-	every(poll, c.revocations.Grown(), "reading revocations", c.revocations.Poll)
+	every(cmp.Or(opts.RevocationPoll, revocation.PollInterval), c.revocations.Grown(), "reading revocations", c.revocations.Poll)
 	every(session.FlushInterval, nil, "writing session activity", c.Sessions.FlushDue)
 	every(audit.FlushInterval, nil, "summing up refusals", c.Audit.Flush)
 	every(audit.SealInterval, nil, "sealing the audit trail", c.Seal)
@@ -68,8 +69,7 @@ func (c *Core) repeat(ctx context.Context, interval time.Duration, early <-chan 
 		select {
 		case <-ctx.Done():
 			return
-		// On the clock's ticks, the tasks share their wake-ups, each of which costs more than most tasks do.
-		case <-time.After(time.Until(time.Now().Truncate(interval).Add(interval))):
+		case <-time.After(jobs.UntilTick(interval)):
 		case <-early:
 		}
 		err := do(ctx)

@@ -58,7 +58,7 @@ type Options struct {
 	// The rest is for tests, and out of reach of any setting.
 	Now                           func() time.Time
 	CheapHashes                   bool
-	JobPoll                       time.Duration
+	JobPoll, FirstSweep           time.Duration
 	ReadTimeout                   time.Duration
 	RevocationPoll, RedisPatience time.Duration
 	DrainDelayOver                <-chan struct{}

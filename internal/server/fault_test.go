@@ -4,6 +4,7 @@ import (
 	"context"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/doorward-auth/doorward/internal/infra/db"
 	"github.com/doorward-auth/doorward/internal/infra/mail/mailtest"
@@ -125,4 +126,15 @@ func TestPostgreSQLWorksWithoutNamedStatements(t *testing.T) {
 	session.WantEnded()
 	testenv.Must(t, s.Sweep(t.Context()))
 	servertest.Equal(t, "named statements", s.Rows("pg_prepared_statements"), 0)
+}
+
+func TestARunningServerSweepsByItself(t *testing.T) {
+	servertest.Run(t, nil, func(t *testing.T, s *Server) {
+		s.SignIn(root)
+		s.Clock.Advance(400 * 24 * time.Hour)
+		servertest.Equal(t, "sessions", s.Rows("sessions"), 1)
+		s.Options.FirstSweep = time.Millisecond
+		s.Restart(nil)
+		testenv.Eventually(t, "the session is gone", func() bool { return s.Rows("sessions") == 0 })
+	})
 }

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/doorward-auth/doorward/internal/core/refusal"
-	"github.com/doorward-auth/doorward/internal/core/revocation"
 	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/web/api"
 	"github.com/doorward-auth/doorward/internal/web/console"
@@ -80,7 +79,7 @@ func Listen(ctx context.Context, cfg *config.Config, opts Options) (*Server, err
 		s.stopMetrics, err = s.openMetrics(ctx, cfg, opts.Version)
 	}
 	if err == nil {
-		if s.stopBackground, err = s.startBackground(ctx, cmp.Or(opts.RevocationPoll, revocation.PollInterval)); err != nil {
+		if s.stopBackground, err = s.startBackground(ctx, opts); err != nil {
 			err = errors.Join(err, s.stopMetrics())
 		}
 	}

@@ -26,6 +26,7 @@ import (
 // Service changes accounts.
 type Service struct {
 	db       *db.DB
+	users    *user.Finder
 	hasher   *password.Hasher
 	logins   *login.Service
 	factors  *factor.Service
@@ -45,7 +46,7 @@ type Service struct {
 func New(d *db.DB, hasher *password.Hasher, logins *login.Service, factors *factor.Service, sessions *session.Service,
 	log *audit.Log, post *notice.Post, queue *jobs.Queue, limits *limit.Set, now func() time.Time) *Service {
 	s := &Service{
-		db: d, hasher: hasher, logins: logins, factors: factors, sessions: sessions, audit: log, post: post, queue: queue, now: now, started: now(),
+		db: d, users: user.NewFinder(d), hasher: hasher, logins: logins, factors: factors, sessions: sessions, audit: log, post: post, queue: queue, now: now, started: now(),
 		lastSeen:      memo.New[string, sighting](maxSeen),
 		registrations: limits.Counter("account.registrations"), mailsPerAddress: limits.Counter("account.mailsPerAddress"), mailsPerSource: limits.Counter("account.mailsPerSource"),
 		changes: limits.Counter("account.changes"), invitations: limits.Counter("account.invitations"),

@@ -174,7 +174,7 @@ func (s *Service) accept(ctx context.Context, c caller.Caller, token string, d D
 
 // Sweep deletes the invitations that expired a month ago.
 func Sweep(ctx context.Context, d *db.DB, t *tenant.Tenant, now time.Time) error {
-	return d.Sweep(ctx, "invitations", "id", `tenant_id = $1 AND expires_at < $2`, t.ID, now.AddDate(0, -1, 0))
+	return d.Sweep(ctx, "invitations", `tenant_id = $1 AND expires_at < $2`, t.ID, now.AddDate(0, -1, 0))
 }
 
 // event names the invitation by its id, since an address could not be erased from the trail.

@@ -38,7 +38,7 @@ func (s *Service) Me(ctx context.Context, t *tenant.Tenant, id session.Identity)
 	if found && last.changes == now.changes {
 		return last.user, nil
 	}
-	u, err := user.ByID(ctx, s.db, t, id.UserID)
+	u, err := s.users.ByID(ctx, t, id.UserID)
 	switch {
 	case errors.Is(err, user.ErrNotFound), err == nil && u.Disabled:
 		return nil, &session.TokenError{UserID: id.UserID, Err: refusal.InvalidToken}

@@ -18,8 +18,8 @@ func (l *Log) Sweep(ctx context.Context, t *tenant.Tenant) error {
 		l.Seal(ctx, t),
 		l.expire(ctx, t, false, cutoff),
 		l.expire(ctx, t, true, l.now().Add(-t.Policy.AuditRefreshRetention)),
-		l.db.Sweep(ctx, "audit_events", "seq", `checkpoint = $1 AND tenant_id = $2 AND happened_at + 0 < $3`, unsealable, t.ID, cutoff),
-		l.db.Sweep(ctx, "audit_hours", "tenant_id, hour", `tenant_id = $1 AND hour < $2`, t.ID, cutoff.Add(-time.Hour)),
+		l.db.Sweep(ctx, "audit_events", `checkpoint = $1 AND tenant_id = $2 AND happened_at + 0 < $3`, unsealable, t.ID, cutoff),
+		l.db.Sweep(ctx, "audit_hours", `tenant_id = $1 AND hour < $2`, t.ID, cutoff.Add(-time.Hour)),
 	)
 }
 
@@ -105,7 +105,7 @@ func (c *chain) remove(ctx context.Context, tx *db.Tx, cp *checkpoint, onlyRouti
 // Purge deletes the whole trail of a deleted tenant.
 func (l *Log) Purge(ctx context.Context, t *tenant.Tenant) error {
 	return errors.Join(
-		l.db.Sweep(ctx, "audit_events", "seq", `tenant_id = $1`, t.ID),
-		l.db.Sweep(ctx, "audit_checkpoints", "tenant_id, number", `tenant_id = $1`, t.ID),
+		l.db.Sweep(ctx, "audit_events", `tenant_id = $1`, t.ID),
+		l.db.Sweep(ctx, "audit_checkpoints", `tenant_id = $1`, t.ID),
 	)
 }

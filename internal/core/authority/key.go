@@ -124,7 +124,7 @@ func (a *Authority) RevokeKey(ctx context.Context, id string) error {
 
 // Sweep deletes the keys that expired a month ago.
 func Sweep(ctx context.Context, d *db.DB, t *tenant.Tenant, now time.Time) error {
-	return d.Sweep(ctx, "api_keys", "id", `tenant_id = $1 AND expires_at < $2`, t.ID, now.AddDate(0, -1, 0))
+	return d.Sweep(ctx, "api_keys", `tenant_id = $1 AND expires_at < $2`, t.ID, now.AddDate(0, -1, 0))
 }
 
 // noteUse keeps a key's last use, to the minute.

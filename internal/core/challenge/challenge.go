@@ -155,7 +155,7 @@ func FirstUse(ctx context.Context, tx *db.Tx, t *tenant.Tenant, purpose Purpose,
 func Sweep(ctx context.Context, d *db.DB, t *tenant.Tenant, now time.Time) error {
 	// Values from FirstUse outlast their expiry only by a margin for nodes whose
 	// clocks are behind.
-	return d.Sweep(ctx, "challenges", "token_hash", `tenant_id = $1 AND expires_at < $2 AND (user_id IS NULL OR expires_at < $3)`,
+	return d.Sweep(ctx, "challenges", `tenant_id = $1 AND expires_at < $2 AND (user_id IS NULL OR expires_at < $3)`,
 		t.ID, now.Add(-10*time.Minute), now.Add(-remembered))
 }
 

@@ -9,5 +9,5 @@ import (
 
 // VoidAll withdraws every open challenge of a tenant. What is spent stays known as such.
 func VoidAll(ctx context.Context, d *db.DB, t *tenant.Tenant) error {
-	return d.Sweep(ctx, "challenges", "token_hash", `tenant_id = $1 AND user_id IS NOT NULL AND used_at = 0`, t.ID)
+	return d.Sweep(ctx, "challenges", `tenant_id = $1 AND user_id IS NOT NULL AND used_at = 0`, t.ID)
 }

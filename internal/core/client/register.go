@@ -76,7 +76,7 @@ func (s *Store) Sweep(ctx context.Context, t *tenant.Tenant) error {
 	if err := s.db.Get(ctx, `SELECT EXISTS (SELECT 1 FROM clients WHERE `+unused+`)`, t.ID, cutoff).Scan(&found); err != nil || !found {
 		return err
 	}
-	return cmp.Or(s.db.Sweep(ctx, "clients", "id", unused, t.ID, cutoff), s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
+	return cmp.Or(s.db.Sweep(ctx, "clients", unused, t.ID, cutoff), s.db.Write(ctx, func(ctx context.Context, tx *db.Tx) error {
 		_, err := s.tenants.Touch(ctx, tx, t)
 		return err
 	}))

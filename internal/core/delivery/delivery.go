@@ -120,5 +120,5 @@ func (l *Log) Retry(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id string)
 
 // Sweep forgets the failures whose jobs the queue no longer has.
 func (l *Log) Sweep(ctx context.Context, t *tenant.Tenant) error {
-	return l.db.Sweep(ctx, "failed_deliveries", "id", `tenant_id = $1 AND failed_at < $2`, t.ID, l.now().Add(-jobs.Kept))
+	return l.db.Sweep(ctx, "failed_deliveries", `tenant_id = $1 AND failed_at < $2`, t.ID, l.now().Add(-jobs.Kept))
 }

@@ -98,6 +98,7 @@ func List(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string) ([]
 
 // Methods returns the ways in which a user can take a second step, best first.
 func Methods(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string) (methods []Method, err error) {
+	codes := askRecoveryCodes(ctx, r, t, userID)
 	factors, err := List(ctx, r, t, userID)
 	if err != nil {
 		return nil, err
@@ -107,8 +108,8 @@ func Methods(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string) 
 			methods = append(methods, m)
 		}
 	}
-	left, err := RecoveryCodesLeft(ctx, r, t, userID)
-	if left > 0 {
+	var left int
+	if err = codes.Scan(&left); left > 0 {
 		methods = append(methods, Recovery)
 	}
 	return methods, err
@@ -116,10 +117,10 @@ func Methods(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string) 
 
 // Sweep deletes enrolments that were never confirmed, and trust that has run out.
 func Sweep(ctx context.Context, d *db.DB, t *tenant.Tenant, now time.Time) error {
-	if err := d.Sweep(ctx, "factors", "id", `tenant_id = $1 AND holder <> '' AND created_at < $2`, t.ID, now.Add(-EnrolWithin)); err != nil {
+	if err := d.Sweep(ctx, "factors", `tenant_id = $1 AND holder <> '' AND created_at < $2`, t.ID, now.Add(-EnrolWithin)); err != nil {
 		return err
 	}
-	return d.Sweep(ctx, "trusted_devices", "id", `tenant_id = $1 AND expires_at <= $2`, t.ID, now)
+	return d.Sweep(ctx, "trusted_devices", `tenant_id = $1 AND expires_at <= $2`, t.ID, now)
 }
 
 func only(factors []*Factor, m Method) []*Factor {

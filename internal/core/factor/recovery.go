@@ -23,8 +23,12 @@ const recoveryCodes = 10
 
 // RecoveryCodesLeft returns how many of a user's recovery codes are unused.
 func RecoveryCodesLeft(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string) (left int, err error) {
-	err = r.Get(ctx, `SELECT COUNT(*) FROM recovery_codes WHERE tenant_id = $1 AND user_id = $2 AND used_at = 0`, t.ID, userID).Scan(&left)
+	err = askRecoveryCodes(ctx, r, t, userID).Scan(&left)
 	return left, err
+}
+
+func askRecoveryCodes(ctx context.Context, r db.Reader, t *tenant.Tenant, userID string) db.Row {
+	return r.Get(ctx, `SELECT COUNT(*) FROM recovery_codes WHERE tenant_id = $1 AND user_id = $2 AND used_at = 0`, t.ID, userID)
 }
 
 // RenewRecoveryCodes returns new codes, and voids the old.

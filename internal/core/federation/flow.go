@@ -152,5 +152,5 @@ func (s *Service) save(ctx context.Context, tx *db.Tx, t *tenant.Tenant, f *flow
 
 // Sweep deletes the flows that were never finished.
 func Sweep(ctx context.Context, d *db.DB, t *tenant.Tenant, now time.Time) error {
-	return d.Sweep(ctx, "upstream_flows", "id_hash", `tenant_id = $1 AND expires_at <= $2`, t.ID, now)
+	return d.Sweep(ctx, "upstream_flows", `tenant_id = $1 AND expires_at <= $2`, t.ID, now)
 }

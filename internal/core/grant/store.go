@@ -134,5 +134,5 @@ func (s *Service) store(ctx context.Context, c caller.Caller, r *record, k kind,
 // Sweep deletes the requests and codes that nobody will ask about again.
 func (s *Service) Sweep(ctx context.Context, t *tenant.Tenant) error {
 	now := s.now()
-	return s.db.Sweep(ctx, "authorizations", "id", `tenant_id = $1 AND expires_at < $2 AND (user_id = '' OR expires_at < $3)`, t.ID, now.Add(-time.Hour), now.Add(-spentKept))
+	return s.db.Sweep(ctx, "authorizations", `tenant_id = $1 AND expires_at < $2 AND (user_id = '' OR expires_at < $3)`, t.ID, now.Add(-time.Hour), now.Add(-spentKept))
 }

@@ -83,8 +83,8 @@ func lockSubject(ctx context.Context, tx *db.Tx, t *tenant.Tenant, subject strin
 // Sweep deletes the counters that have run out and, past a cap, the oldest of
 // those for names without an account.
 func Sweep(ctx context.Context, d *db.DB, t *tenant.Tenant, now time.Time) error {
-	const key, unknown = "tenant_id, subject, known_device", `subject LIKE '` + unknownMark + `%'`
-	if err := d.Sweep(ctx, "lockouts", key, `tenant_id = $1 AND expires_at <= $2`, t.ID, now); err != nil {
+	const unknown = `subject LIKE '` + unknownMark + `%'`
+	if err := d.Sweep(ctx, "lockouts", `tenant_id = $1 AND expires_at <= $2`, t.ID, now); err != nil {
 		return err
 	}
 	var cutoff time.Time
@@ -96,5 +96,5 @@ func Sweep(ctx context.Context, d *db.DB, t *tenant.Tenant, now time.Time) error
 	if err != nil {
 		return err
 	}
-	return d.Sweep(ctx, "lockouts", key, `tenant_id = $1 AND `+unknown+` AND expires_at <= $2`, t.ID, cutoff)
+	return d.Sweep(ctx, "lockouts", `tenant_id = $1 AND `+unknown+` AND expires_at <= $2`, t.ID, cutoff)
 }

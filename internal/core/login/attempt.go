@@ -152,7 +152,7 @@ func Abandon(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID string) er
 
 // Sweep deletes the sign-ins that were never finished.
 func Sweep(ctx context.Context, d *db.DB, t *tenant.Tenant, now time.Time) error {
-	return d.Sweep(ctx, "sign_ins", "id", `tenant_id = $1 AND expires_at <= $2`, t.ID, now)
+	return d.Sweep(ctx, "sign_ins", `tenant_id = $1 AND expires_at <= $2`, t.ID, now)
 }
 
 func challengeHash(t *tenant.Tenant, id string) []byte { return t.Keys.MAC("sign-in challenge", id) }

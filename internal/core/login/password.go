@@ -161,13 +161,13 @@ func (s *Service) checkPassword(ctx context.Context, t *tenant.Tenant, u *user.U
 // of wrong ones before it. Hashing ran outside any transaction, so what it rested on
 // is checked again here.
 func (s *Service) accept(ctx context.Context, tx *db.Tx, t *tenant.Tenant, turn *lockout.Turn, checked *user.User) (u *user.User, failures int, err error) {
-	u, err = user.Lock(ctx, tx, t, checked.ID)
+	locked := user.AskLocked(ctx, tx, t, checked.ID)
+	if failures, err = turn.Pass(ctx, tx); err != nil {
+		return nil, 0, err
+	}
+	u, err = locked()
 	if errors.Is(err, user.ErrNotFound) || err == nil && u.PasswordVersion != checked.PasswordVersion {
 		return nil, 0, errStale
 	}
-	if err != nil {
-		return nil, 0, err
-	}
-	failures, err = turn.Pass(ctx, tx)
 	return u, failures, err
 }

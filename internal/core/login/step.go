@@ -99,7 +99,7 @@ func resume[T any](ctx context.Context, s *Service, c caller.Caller, ref Ref, fn
 		return nothing, s.audit.Refused(ctx, c, audit.Event{Type: audit.StepFailed}, err)
 	}
 	return inTransaction(ctx, s, c, audit.Event{Type: audit.StepFailed, UserID: seen.userID}, func(ctx context.Context, tx *db.Tx) (T, error) {
-		if err := tx.LockRow(ctx, "users", c.Tenant.ID, seen.userID); err != nil {
+		if err := tx.LockRowAlong(ctx, "users", c.Tenant.ID, seen.userID); err != nil {
 			return nothing, err
 		}
 		w, err := s.load(ctx, tx, c.Tenant, ref)

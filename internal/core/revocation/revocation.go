@@ -193,7 +193,7 @@ func (l *List) Append(ctx context.Context, tx *db.Tx, entries []Entry) {
 
 // Sweep deletes the entries whose tokens have all expired.
 func (l *List) Sweep(ctx context.Context) error {
-	return l.db.Sweep(ctx, "revocations", "seq", `expires_at < $1`, l.now().Add(-Margin))
+	return l.db.Sweep(ctx, "revocations", `expires_at < $1`, l.now().Add(-Margin))
 }
 
 func (l *List) apply(entries []Entry) {

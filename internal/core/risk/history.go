@@ -45,30 +45,21 @@ func recall(ctx context.Context, r db.Reader, c caller.Caller, u *user.User, her
 // Remember adds a completed sign-in to a locked user's history. It does so in every
 // mode, so that turning the checks on does not make every device new.
 func (s *Service) Remember(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.User) error {
-	t := c.Tenant
-	for _, seen := range [][2]string{{"program", program(c, u)}, {"country", s.Place(c).Country}} {
-		if seen[1] == "" {
-			continue
-		}
-		known, err := tx.Change(ctx, `UPDATE sign_in_history SET last_seen = $5 WHERE tenant_id = $1 AND user_id = $2 AND kind = $3 AND value = $4`,
-			t.ID, u.ID, seen[0], seen[1], s.now())
-		if err == nil && known == 0 {
-			err = s.learn(ctx, tx, t, u, seen[0], seen[1])
-		}
-		if err != nil {
+	const (
+		note = `INSERT INTO sign_in_history (tenant_id, user_id, kind, value, since, last_seen) VALUES ($1, $2, $3, $4, $5, $5)
+			ON CONFLICT (user_id, kind, value) DO UPDATE SET last_seen = $5`
+		others = `FROM sign_in_history WHERE tenant_id = $1 AND user_id = $2 AND kind = 'program' AND value <> $3`
+	)
+	t, this := c.Tenant, program(c, u)
+	if country := s.Place(c).Country; country != "" {
+		if err := tx.Along(ctx, note, t.ID, u.ID, "country", country, s.now()); err != nil {
 			return err
 		}
 	}
-	return nil
-}
-
-func (s *Service) learn(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User, kind, value string) error {
-	const programs = `FROM sign_in_history WHERE tenant_id = $1 AND user_id = $2 AND kind = 'program'`
-	err := tx.Along(ctx, `DELETE `+programs+` AND value NOT IN (SELECT value `+programs+` ORDER BY last_seen DESC LIMIT `+strconv.Itoa(maxPrograms-1)+`)`, t.ID, u.ID)
-	if err != nil {
+	if err := tx.Along(ctx, note, t.ID, u.ID, "program", this, s.now()); err != nil {
 		return err
 	}
-	return tx.Along(ctx, `INSERT INTO sign_in_history (tenant_id, user_id, kind, value, since, last_seen) VALUES ($1, $2, $3, $4, $5, $5)`, t.ID, u.ID, kind, value, s.now())
+	return tx.Along(ctx, `DELETE `+others+` AND value NOT IN (SELECT value `+others+` ORDER BY last_seen DESC LIMIT `+strconv.Itoa(maxPrograms-1)+`)`, t.ID, u.ID, this)
 }
 
 // Forget drops what a locked user's history has learnt since someone else got in.

@@ -166,14 +166,15 @@ func (s *Service) RenewTokens(ctx context.Context, tx *db.Tx, t *tenant.Tenant, 
 func (s *Service) Sweep(ctx context.Context, t *tenant.Tenant) error {
 	// The margin covers activity that a node has yet to write.
 	cutoff := s.now().Add(-time.Hour)
-	err := s.db.Sweep(ctx, "sessions", "id", `tenant_id = $1 AND expires_at < $2`, t.ID, cutoff)
-	for remember, idle := range map[bool]time.Duration{false: t.Policy.Session.Idle, true: t.Policy.Session.IdleRemembered} {
-		if idle > 0 {
-			err = errors.Join(err, s.db.Sweep(ctx, "sessions", "id",
-				`tenant_id = $1 AND remember = $2 AND last_active < $3 AND access_until < $4 AND offline_until < $4`, t.ID, remember, cutoff.Add(-idle), cutoff))
+	idleBefore := func(limit time.Duration) time.Time {
+		if limit == 0 {
+			return time.Time{}
 		}
+		return cutoff.Add(-limit)
 	}
-	return err
+	return s.db.Sweep(ctx, "sessions", `tenant_id = $1 AND (expires_at < $2 OR
+		(remember AND last_active < $3 OR NOT remember AND last_active < $4) AND access_until < $2 AND offline_until < $2)`,
+		t.ID, cutoff, idleBefore(t.Policy.Session.IdleRemembered), idleBefore(t.Policy.Session.Idle))
 }
 
 func (s *Service) endOne(ctx context.Context, tx *db.Tx, t *tenant.Tenant, userID, sessionID string) (found bool, err error) {

@@ -95,22 +95,13 @@ func (f *family) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *
 		f.id, t.ID, sess.id, f.terms.ClientID, string(terms), f.secret, f.generation, f.issuedAt, f.expiresAt, f.terms.Offline)
 }
 
-// rotate moves the family on to its next token.
+// rotate moves the family of a locked session on to its next token.
 func (f *family) rotate(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *session, by proof, now time.Time) error {
 	f.advance(t, sess, now)
-	return f.storeRotation(ctx, tx, t, by)
-}
-
-// storeRotation follows an advance.
-func (f *family) storeRotation(ctx context.Context, tx *db.Tx, t *tenant.Tenant, by proof) error {
-	rotated, err := tx.Change(ctx, `
-		UPDATE token_families SET generation = $4, issued_at = $5, expires_at = $6, retry_key = $7, retry_device = $8
-		WHERE tenant_id = $1 AND id = $2 AND generation = $3`,
-		t.ID, f.id, f.generation-1, f.generation, f.issuedAt, f.expiresAt, by.key, by.device)
-	if err == nil && rotated == 0 {
-		return refusal.InvalidToken
-	}
-	return err
+	// Should the row have moved on in spite of the lock, it refuses the NULL, and no token is spent twice.
+	return tx.Along(ctx, `
+		UPDATE token_families SET generation = CASE WHEN generation = $3 THEN generation + 1 END, issued_at = $4, expires_at = $5, retry_key = $6, retry_device = $7
+		WHERE tenant_id = $1 AND id = $2`, t.ID, f.id, f.generation-1, f.issuedAt, f.expiresAt, by.key, by.device)
 }
 
 // forgives reports whether a spent token is its holder's retry, from a second tab

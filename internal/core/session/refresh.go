@@ -99,17 +99,15 @@ func (s *Service) exchange(ctx context.Context, c caller.Caller, token refreshCl
 		if err := s.mayRefresh(c, sess, f, now); err != nil {
 			return err
 		}
-		rotating := token.Generation == f.generation && t.Policy.Session.Rotate
-		if rotating {
-			f.advance(t, sess, now)
+		if token.Generation == f.generation && t.Policy.Session.Rotate {
+			if err := f.rotate(ctx, tx, t, sess, by, now); err != nil {
+				return err
+			}
 		}
 		sign = s.issue(c, u, sess, f, now)
 		err = tx.Along(ctx, `UPDATE sessions SET last_active = $3, access_until = $4, expires_at = $5 WHERE tenant_id = $1 AND id = $2`,
 			t.ID, sess.id, latest(sess.lastActive, now), sess.accessUntil, sess.expiresAt)
-		if err := cmp.Or(err, s.audit.Record(ctx, tx, c, event)); err != nil || !rotating {
-			return err
-		}
-		return f.storeRotation(ctx, tx, t, by)
+		return cmp.Or(err, s.audit.Record(ctx, tx, c, event))
 	})
 	switch {
 	case err != nil:

@@ -73,7 +73,7 @@ func (d *Directory) Purge(ctx context.Context, empty func(*Tenant) error) error 
 		if err := empty(&Tenant{ID: id}); err != nil {
 			return err
 		}
-		if err := d.db.Sweep(ctx, "tenants", "id", `id = $1`, id); err != nil {
+		if err := d.db.Sweep(ctx, "tenants", `id = $1`, id); err != nil {
 			return err
 		}
 	}

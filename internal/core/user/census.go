@@ -60,5 +60,5 @@ func CountAll(ctx context.Context, r db.Reader) (n int64, err error) {
 
 // Purge deletes the users of a deleted tenant, with every row that is theirs.
 func Purge(ctx context.Context, d *db.DB, t *tenant.Tenant) error {
-	return d.Sweep(ctx, "users", "id", `tenant_id = $1`, t.ID)
+	return d.Sweep(ctx, "users", `tenant_id = $1`, t.ID)
 }

@@ -88,11 +88,12 @@ func (u *User) SignedInHere() bool {
 	return !u.LastLoginAt.IsZero() && !u.LastLoginAt.Before(u.ImportedAt)
 }
 
-const selectUsers = `
-	SELECT id, email, email_verified, username, name, disabled, mfa_enabled, self_registered, password_sealed, password_version,
+const (
+	columns = `id, email, email_verified, username, name, disabled, mfa_enabled, self_registered, password_sealed, password_version,
 		created_at, used_at, last_login_at, last_login_ip, external_id, imported_at, verification_waived, phone, phone_verified,
-		COALESCE((SELECT string_agg(role, ' ') FROM user_roles WHERE user_id = users.id), '')
-	FROM users`
+		COALESCE((SELECT string_agg(role, ' ') FROM user_roles WHERE user_id = users.id), '')`
+	selectUsers = `SELECT ` + columns + ` FROM users`
+)
 
 func scan(row db.Row) (*User, error) {
 	var u User
@@ -138,9 +139,14 @@ func ByExternalID(ctx context.Context, r db.Reader, t *tenant.Tenant, id string)
 // Lock is ByID for a transaction that changes the user, or anything that must
 // not cross with a change of the user. It comes before any lock on their sessions.
 func Lock(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id string) (*User, error) {
+	return AskLocked(ctx, tx, t, id)()
+}
+
+// AskLocked is Lock on the terms of Ask.
+func AskLocked(ctx context.Context, tx *db.Tx, t *tenant.Tenant, id string) (answer func() (*User, error)) {
 	// A query that waited for the lock would still see the roles from before.
 	if err := tx.LockRowAlong(ctx, "users", t.ID, id); err != nil {
-		return nil, err
+		return func() (*User, error) { return nil, err }
 	}
-	return ByID(ctx, tx, t, id)
+	return Ask(ctx, tx, t, id)
 }

@@ -90,7 +90,7 @@ func TestSweepDeletesEveryMatchHoweverManyBatchesItTakes(t *testing.T) {
 		dbtest.Exec(t, d, `
 			WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 21000)
 			INSERT INTO counters SELECT 'acme', CAST(n AS TEXT), n FROM numbers`)
-		testenv.Must(t, d.Sweep(t.Context(), "counters", "tenant_id, id", "n > $1 OR n = $2", 100, 0))
+		testenv.Must(t, d.Sweep(t.Context(), "counters", "n > $1 OR n = $2", 100, 0))
 		if left := dbtest.Value[int](t, d, `SELECT COUNT(*) FROM counters`); left != 100 {
 			t.Errorf("%d rows are left, want 100", left)
 		}
@@ -110,7 +110,7 @@ func TestFaultsAreToldApartFromAnswers(t *testing.T) {
 			}),
 			"closed Get":     closed.Get(ctx, readCount).Scan(new(int)),
 			"closed Write":   closed.Write(ctx, func(context.Context, *db.Tx) error { return nil }),
-			"closed Sweep":   closed.Sweep(ctx, "counters", "id", "TRUE"),
+			"closed Sweep":   closed.Sweep(ctx, "counters", "TRUE"),
 			"closed Migrate": closed.Migrate(ctx),
 		} {
 			if !errors.Is(err, db.ErrUnavailable) {
@@ -127,4 +127,23 @@ func TestFaultsAreToldApartFromAnswers(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestSweepJudgesARowThatChangesUnderItByWhatItHasBecome(t *testing.T) {
+	t.Parallel()
+	d := counting(t, testenv.PostgreSQL, 1)[0]
+	dbtest.Exec(t, d, `INSERT INTO counters VALUES ('acme', 'two', 1)`)
+	swept := make(chan error)
+	testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+		err := tx.Exec(ctx, `UPDATE counters SET n = n + 1`)
+		go func() { swept <- d.Sweep(t.Context(), "counters", "n < $1", 2) }()
+		testenv.Eventually(t, "the sweep waits for the rows", func() bool {
+			return dbtest.Value[bool](t, d, `SELECT EXISTS (SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE 'DELETE FROM counters%')`)
+		})
+		return err
+	}))
+	testenv.Must(t, <-swept)
+	if left := dbtest.Value[string](t, d, `SELECT string_agg(id, ' ') FROM counters`); left != "two" {
+		t.Errorf("%q is left, want two", left)
+	}
 }

@@ -4,17 +4,32 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 )
 
-// Sweep deletes the rows of table that match the condition, in transactions
-// short enough that sign-ins never queue behind it. key is a unique column, or
-// several separated by commas. Only args may come from outside the program.
-func (d *DB) Sweep(ctx context.Context, table, key, condition string, args ...any) (err error) {
+const (
+	foundAtOnce   = 20_000
+	deletedAtOnce = 100
+)
+
+// Sweep deletes the rows of table that match the condition. Only args may come from outside the program.
+//
+// A reader looks for them, since that can take seconds, and they are deleted by their places in the
+// table, in transactions so short that sign-ins never queue behind them.
+func (d *DB) Sweep(ctx context.Context, table, condition string, args ...any) (err error) {
 	for more := true; more && err == nil; {
-		if d.IsSQLite() {
-			more, err = d.sweepFound(ctx, table, condition, args)
-		} else {
-			more, err = d.sweepInPlace(ctx, table, key, condition, args)
+		var places []string
+		if places, err = d.findPlaces(ctx, table, condition, args); err != nil {
+			break
+		}
+		more = len(places) == foundAtOnce
+		for batch := range slices.Chunk(places, deletedAtOnce) {
+			var deleted int64
+			if deleted, err = d.deleteAt(ctx, batch, table, condition, args); err != nil {
+				break
+			}
+			// In PostgreSQL a row that has changed is in another place, where it may still match.
+			more = more || deleted < int64(len(batch))
 		}
 	}
 	if err != nil {
@@ -23,41 +38,35 @@ func (d *DB) Sweep(ctx context.Context, table, key, condition string, args ...an
 	return nil
 }
 
-func (d *DB) sweepInPlace(ctx context.Context, table, key, condition string, args []any) (more bool, err error) {
-	const batch = 500
-	// The condition stands twice because PostgreSQL checks only the outer one
-	// again after waiting for a row that another transaction was changing.
-	query := fmt.Sprintf(`DELETE FROM %[1]s WHERE %[3]s AND (%[2]s) IN (SELECT %[2]s FROM %[1]s WHERE %[3]s LIMIT %[4]d)`,
-		table, key, condition, batch)
-	err = d.Write(ctx, func(ctx context.Context, tx *Tx) error {
-		deleted, err := tx.Change(ctx, query, args...)
-		more = deleted == batch
-		return err
-	})
-	return more, err
+// findPlaces has no time limit of its own. A search that always ran out of one would never delete anything.
+func (d *DB) findPlaces(ctx context.Context, table, condition string, args []any) (places []string, err error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stop, err := d.watch.onOutage(cancel)
+	if err != nil {
+		return nil, err
+	}
+	defer stop()
+	place := "ctid"
+	if d.IsSQLite() {
+		place = "rowid"
+	}
+	err = d.each(ctx, func(row Row) error {
+		places = append(places, "")
+		return row.Scan(&places[len(places)-1])
+	}, fmt.Sprintf(`SELECT CAST(%s AS TEXT) FROM %s WHERE %s LIMIT %d`, place, table, condition, foundAtOnce), args)
+	return places, err
 }
 
-// sweepFound has a reader look for the rows. That can take a second, for which SQLite's one writer would hold up all others.
-func (d *DB) sweepFound(ctx context.Context, table, condition string, args []any) (more bool, err error) {
-	const atOnce, batch = 20_000, 100
-	var found []int64
-	// Only ctx bounds the search. One that always ran out of a query's time would never delete anything.
-	err = d.each(ctx, func(row Row) error {
-		found = append(found, 0)
-		return row.Scan(&found[len(found)-1])
-	}, fmt.Sprintf(`SELECT rowid FROM %s WHERE %s LIMIT %d`, table, condition, atOnce), args)
-	if err != nil {
-		return false, err
+// deleteAt asks for the condition again, as a row may have changed, or given its place to another.
+func (d *DB) deleteAt(ctx context.Context, places []string, table, condition string, args []any) (deleted int64, err error) {
+	form, list := `DELETE FROM %s WHERE (%s) AND ctid = ANY(CAST(CAST($%d AS TEXT) AS TID[]))`, `{"`+strings.Join(places, `","`)+`"}`
+	if d.IsSQLite() {
+		form, list = `DELETE FROM %s NOT INDEXED WHERE (%s) AND rowid IN (SELECT value FROM json_each($%d))`, "["+strings.Join(places, ",")+"]"
 	}
-	for ids := range slices.Chunk(found, batch) {
-		err := d.Write(ctx, func(ctx context.Context, tx *Tx) error {
-			among, list := tx.Among("rowid", fmt.Sprint("$", len(args)+1), ids)
-			// A row may have changed since, or given its number to another.
-			return tx.Exec(ctx, `DELETE FROM `+table+` NOT INDEXED WHERE (`+condition+`) AND `+among, append(slices.Clip(args), list)...)
-		})
-		if err != nil {
-			return false, err
-		}
-	}
-	return len(found) == atOnce, nil
+	err = d.Write(ctx, func(ctx context.Context, tx *Tx) (err error) {
+		deleted, err = tx.Change(ctx, fmt.Sprintf(form, table, condition, len(args)+1), append(slices.Clip(args), list)...)
+		return err
+	})
+	return deleted, err
 }

@@ -56,17 +56,25 @@ func (w *watch) renew() {
 
 // bound gives a call its time limit, and has it end early with an outage.
 func (w *watch) bound(ctx context.Context) (_ context.Context, done func(), err error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	stop, err := w.onOutage(cancel)
+	if err != nil {
+		cancel()
+		return nil, nil, err
+	}
+	return ctx, func() { stop(); cancel() }, nil
+}
+
+// onOutage calls cancel if one is declared before stop, and returns ErrDown during one.
+func (w *watch) onOutage(cancel context.CancelFunc) (stop func() bool, err error) {
 	if w == nil {
-		ctx, cancel := context.WithTimeout(ctx, timeout)
-		return ctx, cancel, nil
+		return func() bool { return true }, nil
 	}
 	current := w.spell.Load()
 	if current.Err() != nil {
-		return nil, nil, ErrDown
+		return nil, ErrDown
 	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	stop := context.AfterFunc(current.Context, cancel)
-	return ctx, func() { stop(); cancel() }, nil
+	return context.AfterFunc(current.Context, cancel), nil
 }
 
 // notice looks at the error of a write. A server that has become a standby still answers every Pulse.

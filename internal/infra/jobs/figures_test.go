@@ -77,7 +77,7 @@ func TestObserverHearsOfEveryOutcomeBeforeItHappensAndThenOfEachAttempt(t *testi
 				}
 			})
 			if c.periodic {
-				n.Every(time.Hour, errand{})
+				n.Every(0, time.Hour, errand{})
 			} else {
 				n.add(t, "", nil)
 			}

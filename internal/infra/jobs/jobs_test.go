@@ -117,7 +117,7 @@ func TestJobThatGivesUpIsNotTriedAgain(t *testing.T) {
 func TestPeriodicJobRunsAtStartAndAFailureWaitsForTheNextRun(t *testing.T) {
 	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
 		n := newNode(t, open(t, kind), errors.New("failed"))
-		n.Every(time.Hour, errand{"sweep"})
+		n.Every(0, time.Hour, errand{"sweep"})
 		n.wantRuns(t, "sweep")
 	})
 }

@@ -20,14 +20,14 @@ const (
 )
 
 type periodic struct {
-	interval time.Duration
-	job      river.JobArgs
+	first, interval time.Duration
+	job             river.JobArgs
 }
 
-// Every queues a job at start and about once in each interval, whatever the number of nodes.
-// A run that fails is left to the next. Call it before Run.
-func (q *Queue) Every(interval time.Duration, job river.JobArgs) {
-	q.periodic = append(q.periodic, periodic{interval, job})
+// Every queues a job when the node has run for the first span, and then about once in each interval,
+// whatever the number of nodes. A run that fails is left to the next. Call it before Run.
+func (q *Queue) Every(first, interval time.Duration, job river.JobArgs) {
+	q.periodic = append(q.periodic, periodic{first, interval, job})
 }
 
 // Run runs jobs until ctx ends, and returns when the last of them has.
@@ -44,10 +44,7 @@ func (q *Queue) Run(ctx context.Context) {
 	for q.await(ctx, true, 1) {
 		if err := q.work(ctx); err != nil {
 			q.log.ErrorContext(ctx, "the job queue could not start", "error", err)
-			select {
-			case <-ctx.Done():
-			case <-time.After(startWithin):
-			}
+			pause(ctx, startWithin)
 		}
 	}
 }
@@ -69,11 +66,8 @@ func (q *Queue) work(ctx context.Context) error {
 // It reports whether ctx still stands.
 func (q *Queue) await(ctx context.Context, jobs bool, looks int) bool {
 	for seen := 0; seen < looks; {
-		// Looks fall on the clock's ticks, and so share a wake-up with others that do.
-		select {
-		case <-ctx.Done():
+		if !pause(ctx, UntilTick(q.poll)) {
 			return false
-		case <-time.After(time.Until(time.Now().Truncate(q.poll).Add(q.poll))):
 		}
 		var found bool
 		// An outage, which is reported elsewhere, leaves River as it is. Any other fault is for River to meet and report.
@@ -88,18 +82,27 @@ func (q *Queue) await(ctx context.Context, jobs bool, looks int) bool {
 }
 
 func (q *Queue) repeat(ctx context.Context, p periodic) {
-	ticker := time.NewTicker(p.interval)
-	defer ticker.Stop()
-	for lately := time.Duration(0); ; lately = p.interval * 9 / 10 {
+	for wait, lately := p.first, time.Duration(0); pause(ctx, wait); wait, lately = p.interval, p.interval*9/10 {
 		if err := q.addUnlessRecent(ctx, p.job, lately); err != nil {
 			q.log.ErrorContext(ctx, "a periodic job could not be queued", "kind", p.job.Kind(), "error", err)
 		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
 	}
+}
+
+// pause reports whether ctx has outlasted the span.
+func pause(ctx context.Context, span time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(span):
+		return true
+	}
+}
+
+// UntilTick returns the time to the clock's next multiple of interval. Tasks that wait for it share
+// their wake-ups, each of which costs more than most tasks do.
+func UntilTick(interval time.Duration) time.Duration {
+	return time.Until(time.Now().Truncate(interval).Add(interval))
 }
 
 // addUnlessRecent does nothing if a job of that kind is unfinished, or was due so lately.
