@@ -16,18 +16,26 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// connections is how many a closed loop keeps busy.
-const connections = 16
+const (
+	// connections is how many a closed loop keeps busy.
+	connections  = 16
+	answerWithin = 30 * time.Second
+)
 
 // client calls one server over connections that it keeps.
 type client struct {
 	base      string
-	transport *http.Transport
+	transport transport
+}
+
+type transport interface {
+	http.RoundTripper
+	CloseIdleConnections()
 }
 
 func newClient(base string) client {
 	// A bare transport takes no proxy and follows no redirect, so no request leaves loopback.
-	return client{strings.TrimSuffix(base, "/"), &http.Transport{MaxIdleConnsPerHost: maxInFlight, DisableCompression: true, ResponseHeaderTimeout: 30 * time.Second}}
+	return client{strings.TrimSuffix(base, "/"), &http.Transport{MaxIdleConnsPerHost: connections, DisableCompression: true, ResponseHeaderTimeout: answerWithin}}
 }
 
 // call returns the body of an answer, which must be a 200 that has want in it.

@@ -30,6 +30,11 @@ func (d *doorward) designLoad(ctx context.Context, span time.Duration) error {
 		free <- l
 	}
 	s := d.subject()
+	defer func(usual transport) {
+		d.transport.CloseIdleConnections()
+		d.transport = usual
+	}(d.transport)
+	d.transport = new(plainTransport)
 	// One thread is enough for this load, and takes less from the server than two that wake each other.
 	runtime.GC()
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
