@@ -1,9 +1,7 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 
@@ -12,7 +10,6 @@ import (
 	"github.com/doorward-auth/doorward/internal/cli/manifest"
 	"github.com/doorward-auth/doorward/internal/core/admin"
 	"github.com/doorward-auth/doorward/internal/core/authority"
-	"github.com/doorward-auth/doorward/internal/infra/config"
 	"github.com/doorward-auth/doorward/internal/server"
 )
 
@@ -48,7 +45,11 @@ func apply(cmd *cobra.Command, path string, dryRun bool) error {
 	if database != nil {
 		err = database.Close()
 	} else {
-		outcomes, err = rehearseOnScratch(cmd, *cfg, file)
+		// Neither a dry run nor a file that is refused is to leave a new database behind.
+		err = withScratchCore(cmd, *cfg, func(core *server.Core) (err error) {
+			outcomes, err = applyTo(cmd, core, file, true)
+			return err
+		})
 	}
 	switch {
 	case err != nil:
@@ -78,20 +79,6 @@ func readManifest(cmd *cobra.Command, path string) (*manifest.File, error) {
 	}
 	defer input.Close()
 	return manifest.Read(input, name, filepath.Dir(path))
-}
-
-// rehearseOnScratch tries a file on a database that is then thrown away, so that neither
-// a dry run nor a file that is refused leaves a new one behind.
-func rehearseOnScratch(cmd *cobra.Command, cfg config.Config, file *manifest.File) (outcomes []admin.Outcome, err error) {
-	if cfg.DataDir, err = os.MkdirTemp("", "doorward-apply-"); err != nil {
-		return nil, fmt.Errorf("%w; set TMPDIR to a folder in which the file can be tried out", err)
-	}
-	cfg.DatabaseURL, cfg.Vault = "", config.Vault{}
-	err = withCoreOf(cmd, &cfg, true, func(core *server.Core) (err error) {
-		outcomes, err = applyTo(cmd, core, file, true)
-		return err
-	})
-	return outcomes, errors.Join(err, os.RemoveAll(cfg.DataDir))
 }
 
 func applyTo(cmd *cobra.Command, core *server.Core, file *manifest.File, dryRun bool) ([]admin.Outcome, error) {

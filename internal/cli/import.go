@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"os"
 	"runtime/debug"
 	"slices"
 	"time"
@@ -128,13 +127,7 @@ func withCoreOrScratch(cmd *cobra.Command, cfg *config.Config, changes bool, fn 
 		return err
 	}
 	remark(cmd, "Going on as for a new installation, since %s.", err)
-	scratch := *cfg
-	scratch.DatabaseURL, scratch.Vault = "", config.Vault{}
-	if scratch.DataDir, err = os.MkdirTemp("", "doorward-"); err != nil {
-		return err
-	}
-	defer os.RemoveAll(scratch.DataDir)
-	return withCoreOf(cmd, &scratch, true, fn)
+	return withScratchCore(cmd, *cfg, fn)
 }
 
 // tried is the output of --try with --json.

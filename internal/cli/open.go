@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -43,6 +44,15 @@ func withCoreOf(cmd *cobra.Command, cfg *config.Config, create bool, fn func(*se
 		return err
 	}
 	return errors.Join(fn(core), core.Close(cmd.Context()))
+}
+
+// withScratchCore runs fn on a new database, which is then thrown away.
+func withScratchCore(cmd *cobra.Command, cfg config.Config, fn func(*server.Core) error) (err error) {
+	if cfg.DataDir, err = os.MkdirTemp("", "doorward-"); err != nil {
+		return fmt.Errorf("%w; set TMPDIR to a folder in which the file can be tried out", err)
+	}
+	cfg.DatabaseURL, cfg.Vault = "", config.Vault{}
+	return errors.Join(withCoreOf(cmd, &cfg, true, fn), os.RemoveAll(cfg.DataDir))
 }
 
 // quietOptions log only trouble. Audit events are in the database, and would clutter a terminal.
