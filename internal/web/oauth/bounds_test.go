@@ -88,3 +88,12 @@ func TestLaterClientWithTheSameIDIsToldOfNoEarlierSession(t *testing.T) {
 		servertest.Equal(t, "told", fmt.Sprint(len(told), <-told), fmt.Sprint(1, sid))
 	})
 }
+
+func TestAnUnknownTenantIsRefusedInTheWordsOfOAuth(t *testing.T) {
+	t.Parallel()
+	s := servertest.New(t, testenv.SQLite, nil)
+	s.Start()
+	for _, path := range []string{"/oauth/token", "/oauth/userinfo", "/.well-known/openid-configuration"} {
+		s.Client().Get("/t/nobody"+path).Want(404).WantField("error", "not_found")
+	}
+}

@@ -150,16 +150,24 @@ func (f *Front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	f.mux.ServeHTTP(w, r)
 }
 
-// refuse answers a request that has no route, in the words of the nearest door.
+// refuse answers a request that has no route or no tenant.
 func (f *Front) refuse(w http.ResponseWriter, r *http.Request, err error) {
+	f.doorFor(r).serve(w, r, func(*Call) error { return err })
+}
+
+// doorFor returns the door of the request's route, or else the nearest.
+func (f *Front) doorFor(r *http.Request) *Door {
+	h, _ := f.mux.Handler(r)
+	if known, ok := h.(*route); ok {
+		return known.door
+	}
 	reach := func(d *Door) int {
 		if strings.HasPrefix(r.URL.Path, d.Prefix) {
 			return len(d.Prefix)
 		}
 		return -1
 	}
-	d := slices.MaxFunc(f.doors, func(a, b *Door) int { return reach(a) - reach(b) })
-	d.serve(w, r, func(*Call) error { return err })
+	return slices.MaxFunc(f.doors, func(a, b *Door) int { return reach(a) - reach(b) })
 }
 
 // route is one path, with a handler for each of its methods.
