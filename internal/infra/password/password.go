@@ -99,8 +99,11 @@ func (h *Hasher) Verify(ctx context.Context, password, hash string) (bool, error
 
 // Heavy reports whether a hash is one of those that Verify checks one at a time.
 func (h *Hasher) Heavy(hash string) bool {
+	if h.current.read(hash) != nil {
+		return false
+	}
 	other, err := foreign.Parse(hash)
-	return err == nil && other.Heavy() && h.current.read(hash) == nil
+	return err == nil && other.Heavy()
 }
 
 // Outdated reports whether Hash would now give password another scheme or
