@@ -12,7 +12,7 @@ const maxChecked = 128 << 20
 
 // Schema returns the version of a database that Exists, and the one that Migrate leads to.
 func (d *DB) Schema(ctx context.Context) (current, latest int64, err error) {
-	steps, err := migrationSteps(strings.NewReplacer())
+	steps, err := migrationSteps(strings.NewReplacer(), "")
 	if err != nil {
 		return 0, 0, err
 	}

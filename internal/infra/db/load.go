@@ -80,8 +80,8 @@ func (l *Load) Tx() *Tx { return l.tx }
 
 // Commit builds the indexes, and makes the Load durable.
 func (l *Load) Commit(ctx context.Context) error {
-	for _, index := range l.indexes {
-		if err := l.tx.Exec(ctx, index); err != nil {
+	for _, statement := range append(l.indexes, assumeLargeTenants) {
+		if err := l.tx.Exec(ctx, statement); err != nil {
 			return err
 		}
 	}
