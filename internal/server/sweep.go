@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// FirstSweep is how long after a start that is. Until then the node is busy with tokens and users that it has not seen.
+	// FirstSweep is how long a node runs before it sweeps. Until then it is busy with tokens and users that it has not seen.
 	FirstSweep    = time.Minute
 	sweepInterval = 10 * time.Minute
 	// sweptAtOnce is how many tenants one run visits. Of 10,000, each then has its turn

@@ -70,7 +70,7 @@ func (s *Service) AnswerPrompt(ctx context.Context, c caller.Caller, proof strin
 // patience has run out. It changes nothing, and holds no database connection while
 // it waits.
 func (s *Service) Await(ctx context.Context, t *tenant.Tenant, ref Ref, patience time.Duration) (approved bool, err error) {
-	a, err := find(ctx, s.db, t, ref, s.now())
+	a, err := find(ctx, s.db, t, ref, s.now)
 	if err != nil {
 		return false, err
 	}
@@ -80,7 +80,7 @@ func (s *Service) Await(ctx context.Context, t *tenant.Tenant, ref Ref, patience
 	}
 	defer leave()
 	for limit := time.After(min(patience, MaxWait)); ; {
-		if a, err = find(ctx, s.db, t, ref, s.now()); err != nil || a.verdict == factor.Approved || s.waiting.closed.Load() {
+		if a, err = find(ctx, s.db, t, ref, s.now); err != nil || a.verdict == factor.Approved || s.waiting.closed.Load() {
 			return err == nil && a.verdict == factor.Approved, err
 		}
 		select {

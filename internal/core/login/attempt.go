@@ -78,8 +78,9 @@ func (a *attempt) asker(t *tenant.Tenant, u *user.User, client Client) factor.As
 	return factor.Asker{Holder: a.id, Until: a.expiresAt, Known: client.Device.KnownTo(t, u)}
 }
 
-// find returns the attempt that ref names, or says why it is of no use.
-func find(ctx context.Context, r db.Reader, t *tenant.Tenant, ref Ref, now time.Time) (*attempt, error) {
+// find returns the attempt that ref names, or says why it is of no use. It reads the clock
+// last, as the read may have waited for a lock.
+func find(ctx context.Context, r db.Reader, t *tenant.Tenant, ref Ref, now func() time.Time) (*attempt, error) {
 	if err := refusal.RequireText("challengeId", ref.ChallengeID, 100); err != nil {
 		return nil, err
 	}
@@ -103,7 +104,7 @@ func find(ctx context.Context, r db.Reader, t *tenant.Tenant, ref Ref, now time.
 		return nil, refusal.InvalidChallenge
 	case a.verdict == factor.Denied:
 		return nil, refusal.PushDenied
-	case !now.Before(a.expiresAt):
+	case !now().Before(a.expiresAt):
 		return nil, ErrExpired
 	case a.failures >= maxWrongCodes:
 		return nil, ErrTooManyCodes

@@ -70,7 +70,7 @@ func (s *Service) ask(ctx context.Context, tx *db.Tx, c caller.Caller, u *user.U
 
 // load returns the sign-in that ref names, if it can still go on.
 func (s *Service) load(ctx context.Context, r db.Reader, t *tenant.Tenant, ref Ref) (w waiting, err error) {
-	if w.attempt, err = find(ctx, r, t, ref, s.now()); err != nil {
+	if w.attempt, err = find(ctx, r, t, ref, s.now); err != nil {
 		return w, err
 	}
 	w.user, err = user.ByID(ctx, r, t, w.userID)
@@ -94,7 +94,7 @@ func (s *Service) load(ctx context.Context, r db.Reader, t *tenant.Tenant, ref R
 // resume runs fn on a waiting sign-in with its user locked, and records a refusal.
 func resume[T any](ctx context.Context, s *Service, c caller.Caller, ref Ref, fn func(context.Context, *db.Tx, waiting) (T, error)) (nothing T, err error) {
 	// Only someone with a challenge gets to queue for the database's writer.
-	seen, err := find(ctx, s.db, c.Tenant, ref, s.now())
+	seen, err := find(ctx, s.db, c.Tenant, ref, s.now)
 	if err != nil {
 		return nothing, s.audit.Refused(ctx, c, audit.Event{Type: audit.StepFailed}, err)
 	}

@@ -95,7 +95,8 @@ func (f *family) insert(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *
 		f.id, t.ID, sess.id, f.terms.ClientID, string(terms), f.secret, f.generation, f.issuedAt, f.expiresAt, f.terms.Offline)
 }
 
-// rotate moves the family of a locked session on to its next token.
+// rotate moves the family of a locked session on to its next token. It does not notice one
+// that is gone: only a client's can end without that lock, and pass looks for it.
 func (f *family) rotate(ctx context.Context, tx *db.Tx, t *tenant.Tenant, sess *session, by proof, now time.Time) error {
 	f.advance(t, sess, now)
 	// Should the row have moved on in spite of the lock, it refuses the NULL, and no token is spent twice.
