@@ -17,10 +17,14 @@ func wantLookups(t *testing.T, d *db.DB) {
 	if err != nil || len(tables) < 10 {
 		t.Fatalf("tables: %v, %v", tables, err)
 	}
+	wanted := []string{`sessions WHERE connection = 'okta' AND connection <> ''`}
+	for _, table := range tables {
+		wanted = append(wanted, table+` WHERE TRUE`)
+	}
 	check := func(ctx context.Context, r db.Reader) error {
-		for _, table := range tables {
+		for _, rows := range wanted {
 			var plan string
-			if err := r.Get(ctx, `EXPLAIN QUERY PLAN SELECT * FROM `+table+` WHERE tenant_id = $1 AND user_id = $2`, "", "").Scan(new(int), new(int), new(int), &plan); err != nil {
+			if err := r.Get(ctx, `EXPLAIN QUERY PLAN SELECT * FROM `+rows+` AND tenant_id = $1 AND user_id = $2`, "", "").Scan(new(int), new(int), new(int), &plan); err != nil {
 				return err
 			}
 			if !strings.Contains(plan, "user_id=?") {
