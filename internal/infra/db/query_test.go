@@ -147,3 +147,21 @@ func TestSweepJudgesARowThatChangesUnderItByWhatItHasBecome(t *testing.T) {
 		t.Errorf("%q is left, want two", left)
 	}
 }
+
+func TestSweepReadsEachRowTwiceThoughThePlannerHasNotHeardOfItsTenant(t *testing.T) {
+	t.Parallel()
+	d := counting(t, testenv.PostgreSQL, 1)[0]
+	for _, statement := range []string{
+		`CREATE SEQUENCE reads`,
+		`CREATE INDEX ON counters (tenant_id)`,
+		`INSERT INTO counters SELECT 'acme', n, n FROM generate_series(1, 20000) n`,
+		`ANALYZE counters`,
+		`INSERT INTO counters SELECT 'new', -n, n FROM generate_series(1, 1000) n`,
+	} {
+		dbtest.Exec(t, d, statement)
+	}
+	testenv.Must(t, d.Sweep(t.Context(), "counters", `tenant_id = $1 AND nextval('reads') > 0`, "new"))
+	if reads := dbtest.Value[int](t, d, `SELECT last_value FROM reads`); reads != 2000 {
+		t.Errorf("1000 rows took %d reads, want 2000", reads)
+	}
+}

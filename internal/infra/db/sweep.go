@@ -59,8 +59,9 @@ func (d *DB) findPlaces(ctx context.Context, table, condition string, args []any
 }
 
 // deleteAt asks for the condition again, as a row may have changed, or given its place to another.
+// IS TRUE and NOT INDEXED keep the planners from going by it, through all the matches for each batch.
 func (d *DB) deleteAt(ctx context.Context, places []string, table, condition string, args []any) (deleted int64, err error) {
-	form, list := `DELETE FROM %s WHERE (%s) AND ctid = ANY(CAST(CAST($%d AS TEXT) AS TID[]))`, `{"`+strings.Join(places, `","`)+`"}`
+	form, list := `DELETE FROM %s WHERE (%s) IS TRUE AND ctid = ANY(CAST(CAST($%d AS TEXT) AS TID[]))`, `{"`+strings.Join(places, `","`)+`"}`
 	if d.IsSQLite() {
 		form, list = `DELETE FROM %s NOT INDEXED WHERE (%s) AND rowid IN (SELECT value FROM json_each($%d))`, "["+strings.Join(places, ",")+"]"
 	}
