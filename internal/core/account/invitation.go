@@ -43,7 +43,7 @@ func (a *Admin) Invite(ctx context.Context, email string, roles []string) (*Invi
 		var emailErr, rolesErr error
 		i.Email, emailErr = user.ParseEmail(email)
 		i.Roles, rolesErr = user.ParseRoles(roles)
-		if err := cmp.Or(emailErr, rolesErr); err != nil {
+		if err := cmp.Or(emailErr, rolesErr, a.by.Hold(ctx, tx)); err != nil {
 			return err
 		}
 		var replaced string

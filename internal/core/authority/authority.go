@@ -206,6 +206,18 @@ func (a *Authority) Write(ctx context.Context, action audit.Type, userID string,
 	}))
 }
 
+// Hold, within Write, keeps an administrator one until the transaction ends. It is for making
+// what their demotion takes back: a sign-in can demote them, and does not wait for Write's lock.
+func (a *Authority) Hold(ctx context.Context, tx *db.Tx) error {
+	if a.principal == nil {
+		return nil
+	}
+	if err := tx.ShareRow(ctx, "users", a.home.ID, a.principal.User.ID); err != nil {
+		return err
+	}
+	return a.stands(ctx, tx)
+}
+
 func (a *Authority) stands(ctx context.Context, r db.Reader) error {
 	if !a.OfInstallation() {
 		if err := a.home.InService(ctx, r); err != nil {

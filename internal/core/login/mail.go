@@ -89,7 +89,7 @@ func (s *Service) DropFirstSteps(ctx context.Context, tx *db.Tx, t *tenant.Tenan
 	return s.onDemotion(ctx, tx, t, u)
 }
 
-// OnDemotion names what runs when DropFirstSteps has demoted someone. Call it before the Service is used.
+// OnDemotion names what runs when the Service demotes or disables an administrator. Call it before the Service is used.
 func (s *Service) OnDemotion(follow func(context.Context, *db.Tx, *tenant.Tenant, *user.User) error) {
 	s.onDemotion = follow
 }

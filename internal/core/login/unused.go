@@ -46,6 +46,9 @@ func (s *Service) disableIfUnused(ctx context.Context, tx *db.Tx, c caller.Calle
 		} else if err != nil {
 			return false, err
 		}
+		if err := s.onDemotion(ctx, tx, t, u); err != nil {
+			return false, err
+		}
 	}
 	u.Disabled = true
 	return true, cmp.Or(

@@ -13,8 +13,9 @@ import (
 	"github.com/doorward-auth/doorward/internal/testenv"
 )
 
+const invitations = "/api/v1/admin/invitations"
+
 func TestDisowningWithdrawsTheInvitationsOfWhoeverItDemotes(t *testing.T) {
-	const invitations = "/api/v1/admin/invitations"
 	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
 		admin := s.SignInAsAdmin()
 		for _, c := range []struct {
@@ -42,4 +43,35 @@ func TestDisowningWithdrawsTheInvitationsOfWhoeverItDemotes(t *testing.T) {
 			admin.Get(invitations).WantField("items.#", c.left)
 		}
 	})
+}
+
+func TestAnAdministratorWhoIsDisabledForDisuseLeavesNoInvitation(t *testing.T) {
+	servertest.Run(t, servertest.Settings{"ACCOUNT_UNUSED_DAYS": "2"}, func(t *testing.T, s *servertest.Server) {
+		idle := s.AddUser("idle@example.com", user.RoleAdmin)
+		s.SignIn(idle.Email).Post(invitations, servertest.JSON{"email": "one@example.com", "roles": []string{user.RoleAdmin}}).Want(201)
+		s.Clock.Advance(72 * time.Hour)
+		s.Client().Login(idle.Email, servertest.Password).WantProblem(403, "account_disabled")
+		servertest.Equal(t, "invitations", s.Rows("invitations"), 0)
+	})
+}
+
+func TestAnInvitationWaitsForItsSendersDemotionAndIsRefused(t *testing.T) {
+	t.Parallel()
+	s := servertest.Start(t, testenv.PostgreSQL, nil)
+	u, tenant := s.AddUser("mapped@example.com", user.RoleAdmin), s.Tenant()
+	sender, status := s.SignIn(u.Email), make(chan int, 1)
+	testenv.Must(t, s.DB.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
+		locked, err := user.Lock(ctx, tx, tenant, u.ID)
+		if err != nil {
+			return err
+		}
+		go func() { status <- sender.Post(invitations, servertest.JSON{"email": "one@example.com"}).Status }()
+		testenv.Eventually(t, "the invitation waits for its sender", func() (waits bool) {
+			err := tx.Get(ctx, `SELECT EXISTS (SELECT 1 FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid)))`).Scan(&waits)
+			return err == nil && waits
+		})
+		return locked.SetRoles(ctx, tx, tenant, []string{user.RoleUser})
+	}))
+	servertest.Equal(t, "the answer", <-status, 403)
+	servertest.Equal(t, "invitations", s.Rows("invitations"), 0)
 }
