@@ -33,6 +33,8 @@ func TestDataOfSchemaVersion2OpensWhole(t *testing.T) {
 		testenv.Must(t, err)
 		testenv.Must(t, old.MigrateTo(t.Context(), 2))
 		dbtest.Exec(t, old, string(stored))
+		// As it was left when a connection's rule had made the administrator.
+		dbtest.Exec(t, old, `UPDATE tenants SET claimed_at = 0`)
 		storedAt := dbtest.Value[time.Time](t, old, `SELECT created_at FROM sessions`)
 		testenv.Must(t, old.Close())
 
@@ -43,6 +45,7 @@ func TestDataOfSchemaVersion2OpensWhole(t *testing.T) {
 			t.Fatalf("a start with the wrong key: %v", err)
 		}
 		s.Restart(Settings{"MASTER_KEY": keystest.Secret})
+		servertest.Equal(t, "tenants that are yet to be set up", s.Rows("tenants WHERE claimed_at = 0"), 0)
 		s.Client().Exchange(refreshToken).Want(200)
 		admin := s.SignIn(root)
 		admin.Get("/api/v1/admin/roles").WantField("items.2.name", "billing")
