@@ -100,7 +100,8 @@ func (r *run) chooseIDs(ctx context.Context, batch []*candidate) error {
 	}
 	holders, err := user.Holders(ctx, r.s.db, r.t, user.KeyID, ids)
 	for _, c := range batch {
-		if c.ID = cmp.Or(c.ownID, c.spareID); r.clientIDs[c.ownID] || holders[c.ownID].Elsewhere || holders[c.spareID].ID != "" {
+		own := holders[c.ownID]
+		if c.ID = cmp.Or(c.ownID, c.spareID); r.clientIDs[c.ownID] && own.ID == "" || own.Elsewhere || holders[c.spareID].ID != "" {
 			c.ID, c.ExternalID = c.spareID, cmp.Or(c.ExternalID, r.IDPrefix+c.ownID)
 			c.remarks = append(c.remarks, "The id is not free in this installation, so the user gets a new one. The old one is their external id, unless they had one.")
 		}

@@ -14,6 +14,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/client"
 	"github.com/doorward-auth/doorward/internal/core/importer"
 	"github.com/doorward-auth/doorward/internal/core/user"
+	"github.com/doorward-auth/doorward/internal/infra/db/dbtest"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
 	"github.com/doorward-auth/doorward/internal/testenv"
 )
@@ -87,6 +88,12 @@ func TestAUserDoesNotGetTheIdThatAClientsOwnTokensHaveAsTheirSubject(t *testing.
 		load(t, s, Options{}, "id,email,password_hash\n"+id+",ann@example.com,HASH\n").want(1, 0, 0).wantRemark(2, importer.Imported, "new one")
 		u := find(t, s, ann)
 		equal(t, "the user has an id of their own", u.ID != id && u.ExternalID == id, true)
+
+		// An earlier release let a user in under a client's id.
+		const earlier = "id,email\n" + annID + ",bob@example.com\n"
+		load(t, s, Options{}, earlier).want(1, 0, 0)
+		dbtest.Exec(t, s.DB, `UPDATE clients SET client_id = $1`, annID)
+		load(t, s, Options{}, earlier).want(0, 1, 0)
 	})
 }
 
