@@ -93,7 +93,7 @@ func (l *Log) List(ctx context.Context, t *tenant.Tenant, q Query) (paging.Page[
 	}
 	var filter db.Filter
 	filter.And("tenant_id = %s", t.ID)
-	// The concatenation keeps SQLite, which has no statistics, from taking the wider index.
+	// The concatenation keeps SQLite, whose statistics do not tell the indexes apart, from taking the wider one.
 	narrow := q.UserID != "" || q.ActorID != "" || q.OnlyAlerts
 	for _, by := range []struct {
 		given     bool
