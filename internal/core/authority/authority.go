@@ -206,7 +206,7 @@ func (a *Authority) Write(ctx context.Context, action audit.Type, userID string,
 	}))
 }
 
-// Hold, within Write, keeps an administrator one until the transaction ends. It is for making
+// Hold keeps an administrator from being demoted until their Write ends. It is for making
 // what their demotion takes back: a sign-in can demote them, and does not wait for Write's lock.
 func (a *Authority) Hold(ctx context.Context, tx *db.Tx) error {
 	if a.principal == nil {
