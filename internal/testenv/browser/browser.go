@@ -89,7 +89,13 @@ func (tab *Tab) NewTab() *Tab {
 func open(parent context.Context, t testing.TB, options ...chromedp.ContextOption) *Tab {
 	t.Helper()
 	reported := &console{}
-	ctx, cancel := chromedp.NewContext(parent, append(options, chromedp.WithListener(reported.note))...)
+	note := func(event any) {
+		// Servers stop once a test's body has ended, in any order, while its pages still ask them things.
+		if t.Context().Err() == nil {
+			reported.note(event)
+		}
+	}
+	ctx, cancel := chromedp.NewContext(parent, append(options, chromedp.WithListener(note))...)
 	t.Cleanup(func() {
 		for _, problem := range reported.problems() {
 			t.Errorf("the browser reported: %s", problem)

@@ -30,7 +30,7 @@ func TestABrokenPageFailsItsTest(t *testing.T) {
 		_, _ = io.WriteString(w, `<!doctype html><button style="color: red">`+strings.Repeat("wide", 50)+
 			`</button><img src="/gone.png"><script>console.error("logged"); throw new Error("thrown")</script>`)
 	}))
-	defer site.Close()
+	t.Cleanup(site.Close)
 
 	w := &witness{TB: t}
 	var opened bool
@@ -47,4 +47,21 @@ func TestABrokenPageFailsItsTest(t *testing.T) {
 	tab.Open(site.URL)
 	opened = true
 	tab.WantFit()
+}
+
+func TestAServerThatEndsWithTheTestBreaksNoPage(t *testing.T) {
+	tab := browser.Start(t)
+	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = io.WriteString(w, "<!doctype html><title>Up</title>")
+	}))
+	t.Cleanup(func() {
+		site.Close()
+		// The console hears of a failure after the script does, and of the first before the second ends.
+		for range 2 {
+			if !browser.Evaluate[bool](tab, `fetch("/late").then(() => false, () => true)`) {
+				t.Error("the server still answers")
+			}
+		}
+	})
+	tab.Open(site.URL)
 }

@@ -45,6 +45,13 @@ func (tab *Tab) Reload() int {
 	return tab.load(call(page.Reload, page.ReloadParams{}))
 }
 
+// Leave goes to an empty page. Call it before stopping a server in the middle of a test:
+// a page that has loaded may yet ask for its icon, or its scripts for anything.
+func (tab *Tab) Leave() {
+	tab.t.Helper()
+	Run(tab, chromedp.Navigate("about:blank"))
+}
+
 // Fill replaces the content of the field whose label begins with those words.
 func (tab *Tab) Fill(label, text string) {
 	tab.t.Helper()

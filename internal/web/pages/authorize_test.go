@@ -181,7 +181,7 @@ func TestPagesForClientsFitAndLeadBackInABrowser(t *testing.T) {
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		fmt.Fprintf(w, "<title>App</title>%s with a code of %d", r.Method, len(r.FormValue("code")))
 	}))
-	defer site.Close()
+	t.Cleanup(site.Close)
 	app := s.AddClient(client.Change{RedirectURIs: &[]string{site.URL}, Scopes: &[]string{"notes:write"}, Resources: &[]string{"https://notes.example.com/api"}})
 	b := browser.Start(t)
 	b.Open(s.URL(app.AuthorizeURL("redirect_uri", site.URL, "response_mode", "form_post", "scope", "openid profile email offline_access notes:write")))

@@ -73,7 +73,9 @@ func TestAPasskeyIsAddedSignsInEveryWayAndIsRemoved(t *testing.T) {
 	servertest.Equal(t, "the status for a passkey that was removed", b.Press("Sign in with a passkey"), 401)
 	b.WantText("was not accepted")
 
+	b.Leave()
 	s.Restart(servertest.Settings{"MFA_POLICY": "all"})
+	b.Open(s.URL("/login"))
 	signInAs(b, ann, servertest.Password)
 	b.Press("Passkey")
 	b.Press("Create passkey")

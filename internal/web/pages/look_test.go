@@ -89,6 +89,7 @@ func TestEveryPageFitsAPhoneAndNamesItsControls(t *testing.T) {
 	signInAs(b, servertest.AdminEmail, servertest.Password)
 	look("login-locked", "15 minutes")
 
+	b.Leave()
 	s.Restart(servertest.Settings{"CAPTCHA_AFTER_FAILURES": "1", "REGISTRATION": "admin"})
 	visit("closed", "/register", "Registration is closed")
 	b.Open(s.URL("/login"))
