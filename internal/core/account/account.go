@@ -51,7 +51,7 @@ func New(d *db.DB, hasher *password.Hasher, logins *login.Service, factors *fact
 		registrations: limits.Counter("account.registrations"), mailsPerAddress: limits.Counter("account.mailsPerAddress"), mailsPerSource: limits.Counter("account.mailsPerSource"),
 		changes: limits.Counter("account.changes"), invitations: limits.Counter("account.invitations"),
 	}
-	logins.OnDemotion(s.withdrawInvitationsBy)
+	logins.OnDistrust(s.withdrawInvitationsBy)
 	return s
 }
 

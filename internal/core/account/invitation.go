@@ -205,8 +205,8 @@ func withdrawInvitation(ctx context.Context, tx *db.Tx, t *tenant.Tenant, email 
 	return tx.Exec(ctx, `DELETE FROM invitations WHERE tenant_id = $1 AND email = $2`, t.ID, email)
 }
 
-// withdrawInvitationsBy is for someone who ceases to administer. Their invitations go, in
-// every tenant that they managed: one of them may be their way back.
+// withdrawInvitationsBy is for someone who ceases to administer, or whose account a stranger has held.
+// Their invitations go, in every tenant that they managed: one of them may be a way back.
 func (s *Service) withdrawInvitationsBy(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
 	n, err := tx.Change(ctx, `DELETE FROM invitations WHERE invited_by = $1`, u.ID)
 	if err != nil || n == 0 {

@@ -15,16 +15,16 @@ import (
 
 const invitations = "/api/v1/admin/invitations"
 
-func TestDisowningWithdrawsTheInvitationsOfWhoeverItDemotes(t *testing.T) {
+func TestDisowningWithdrawsAnAdministratorsInvitationsAndNoOthers(t *testing.T) {
 	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
 		admin := s.SignInAsAdmin()
+		admin.Post(invitations, servertest.JSON{"email": "welcome@example.com"}).Want(201)
 		for _, c := range []struct {
 			email, invited string
 			byProvider     []string
-			left           string
 		}{
-			{"mapped@example.com", "one@example.com", []string{user.RoleAdmin}, "0"},
-			{"appointed@example.com", "two@example.com", nil, "1"},
+			{"mapped@example.com", "one@example.com", []string{user.RoleAdmin}},
+			{"appointed@example.com", "two@example.com", nil},
 		} {
 			u := s.AddUser(c.email, user.RoleAdmin)
 			s.SignIn(u.Email).Post(invitations, servertest.JSON{"email": c.invited, "roles": []string{user.RoleAdmin}}).Want(201)
@@ -40,7 +40,7 @@ func TestDisowningWithdrawsTheInvitationsOfWhoeverItDemotes(t *testing.T) {
 			}))
 
 			s.Client().Post("/api/v1/auth/not-me", servertest.JSON{"token": secret.Token}).Want(200)
-			admin.Get(invitations).WantField("items.#", c.left)
+			admin.Get(invitations).WantField("items.#", "1").WantField("items.0.email", "welcome@example.com")
 		}
 	})
 }

@@ -55,7 +55,7 @@ type Service struct {
 	post     *notice.Post
 	now      func() time.Time
 
-	onDemotion func(context.Context, *db.Tx, *tenant.Tenant, *user.User) error
+	onDistrust func(context.Context, *db.Tx, *tenant.Tenant, *user.User) error
 
 	peers           *cluster.Link
 	waiting         waitingRoom

@@ -79,17 +79,18 @@ func (s *Service) Evict(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *use
 	return cmp.Or(factor.RemoveAll(ctx, tx, t, u), s.DropFirstSteps(ctx, tx, t, u), s.sessions.EndAll(ctx, tx, t, u.ID, ""))
 }
 
-// DropFirstSteps takes away a locked user's password and linked accounts, which demotes an
-// administrator whom a provider had made one.
+// DropFirstSteps takes away the password and linked accounts of a locked user whose account a
+// stranger may have held. That demotes an administrator whom a provider had made one.
 func (s *Service) DropFirstSteps(ctx context.Context, tx *db.Tx, t *tenant.Tenant, u *user.User) error {
 	wasAdmin := u.IsAdmin()
-	if err := cmp.Or(u.DropPassword(ctx, tx, t), identity.RemoveAll(ctx, tx, t, u)); err != nil || !wasAdmin || u.IsAdmin() {
+	if err := cmp.Or(u.DropPassword(ctx, tx, t), identity.RemoveAll(ctx, tx, t, u)); err != nil || !wasAdmin {
 		return err
 	}
-	return s.onDemotion(ctx, tx, t, u)
+	return s.onDistrust(ctx, tx, t, u)
 }
 
-// OnDemotion names what runs when the Service demotes or disables an administrator. Call it before the Service is used.
-func (s *Service) OnDemotion(follow func(context.Context, *db.Tx, *tenant.Tenant, *user.User) error) {
-	s.onDemotion = follow
+// OnDistrust names what runs when the Service disables an administrator, or drops their
+// first steps. Call it before the Service is used.
+func (s *Service) OnDistrust(follow func(context.Context, *db.Tx, *tenant.Tenant, *user.User) error) {
+	s.onDistrust = follow
 }

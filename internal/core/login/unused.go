@@ -46,7 +46,7 @@ func (s *Service) disableIfUnused(ctx context.Context, tx *db.Tx, c caller.Calle
 		} else if err != nil {
 			return false, err
 		}
-		if err := s.onDemotion(ctx, tx, t, u); err != nil {
+		if err := s.onDistrust(ctx, tx, t, u); err != nil {
 			return false, err
 		}
 	}
