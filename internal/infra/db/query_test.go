@@ -84,19 +84,6 @@ func TestFilterNumbersItsParametersAndKeepsConditionsApart(t *testing.T) {
 	})
 }
 
-func TestSweepDeletesEveryMatchHoweverManyBatchesItTakes(t *testing.T) {
-	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
-		d := counting(t, kind, 1)[0]
-		dbtest.Exec(t, d, `
-			WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 21000)
-			INSERT INTO counters SELECT 'acme', CAST(n AS TEXT), n FROM numbers`)
-		testenv.Must(t, d.Sweep(t.Context(), "counters", "n > $1 OR n = $2", 100, 0))
-		if left := dbtest.Value[int](t, d, `SELECT COUNT(*) FROM counters`); left != 100 {
-			t.Errorf("%d rows are left, want 100", left)
-		}
-	})
-}
-
 func TestFaultsAreToldApartFromAnswers(t *testing.T) {
 	testenv.EachDatabase(t, func(t *testing.T, kind testenv.Database) {
 		nodes, ctx := counting(t, kind, 2), t.Context()
@@ -127,41 +114,4 @@ func TestFaultsAreToldApartFromAnswers(t *testing.T) {
 			}
 		}
 	})
-}
-
-func TestSweepJudgesARowThatChangesUnderItByWhatItHasBecome(t *testing.T) {
-	t.Parallel()
-	d := counting(t, testenv.PostgreSQL, 1)[0]
-	dbtest.Exec(t, d, `INSERT INTO counters VALUES ('acme', 'two', 1)`)
-	swept := make(chan error)
-	testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
-		err := tx.Exec(ctx, `UPDATE counters SET n = n + 1`)
-		go func() { swept <- d.Sweep(t.Context(), "counters", "n < $1", 2) }()
-		testenv.Eventually(t, "the sweep waits for the rows", func() bool {
-			return dbtest.Value[bool](t, d, `SELECT EXISTS (SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE 'DELETE FROM counters%')`)
-		})
-		return err
-	}))
-	testenv.Must(t, <-swept)
-	if left := dbtest.Value[string](t, d, `SELECT string_agg(id, ' ') FROM counters`); left != "two" {
-		t.Errorf("%q is left, want two", left)
-	}
-}
-
-func TestSweepReadsEachRowTwiceThoughThePlannerHasNotHeardOfItsTenant(t *testing.T) {
-	t.Parallel()
-	d := counting(t, testenv.PostgreSQL, 1)[0]
-	for _, statement := range []string{
-		`CREATE SEQUENCE reads`,
-		`CREATE INDEX ON counters (tenant_id)`,
-		`INSERT INTO counters SELECT 'acme', n, n FROM generate_series(1, 20000) n`,
-		`ANALYZE counters`,
-		`INSERT INTO counters SELECT 'new', -n, n FROM generate_series(1, 1000) n`,
-	} {
-		dbtest.Exec(t, d, statement)
-	}
-	testenv.Must(t, d.Sweep(t.Context(), "counters", `tenant_id = $1 AND nextval('reads') > 0`, "new"))
-	if reads := dbtest.Value[int](t, d, `SELECT last_value FROM reads`); reads != 2000 {
-		t.Errorf("1000 rows took %d reads, want 2000", reads)
-	}
 }

@@ -66,6 +66,12 @@ func (d *DB) deleteAt(ctx context.Context, places []string, table, condition str
 		form, list = `DELETE FROM %s NOT INDEXED WHERE (%s) AND rowid IN (SELECT value FROM json_each($%d))`, "["+strings.Join(places, ",")+"]"
 	}
 	err = d.Write(ctx, func(ctx context.Context, tx *Tx) (err error) {
+		if !d.IsSQLite() {
+			// Under IS TRUE a subquery runs once for each row, and the planner would bet on a scan that ends early.
+			if err := tx.Exec(ctx, `SET LOCAL enable_seqscan = off`); err != nil {
+				return err
+			}
+		}
 		deleted, err = tx.Change(ctx, fmt.Sprintf(form, table, condition, len(args)+1), append(slices.Clip(args), list)...)
 		return err
 	})
