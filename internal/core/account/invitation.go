@@ -212,7 +212,7 @@ func (s *Service) withdrawInvitationsBy(ctx context.Context, tx *db.Tx, t *tenan
 	if err != nil || n == 0 {
 		return err
 	}
-	e := audit.Event{Type: audit.InvitationRevoked, UserID: u.ID, Reason: "sender_left", Detail: fmt.Sprintf("invitations: %d", n)}
+	e := audit.Event{Type: audit.InvitationRevoked, UserID: u.ID, Reason: "sender_distrusted", Detail: fmt.Sprintf("invitations: %d", n)}
 	return s.audit.Record(ctx, tx, caller.Caller{Tenant: t, Door: caller.Job}, e)
 }
 
