@@ -37,7 +37,10 @@ func TestDataOfSchemaVersion2OpensWhole(t *testing.T) {
 
 func TestAnUpgradeLeavesSetUpOpenWhereNobodyAdministers(t *testing.T) {
 	testenv.EachDatabase(t, func(t *testing.T, database testenv.Database) {
-		s := fromSchema2(t, database, `UPDATE tenants SET claimed_at = 0; DELETE FROM user_roles WHERE role = 'admin'`)
+		s := fromSchema2(t, database, `
+			UPDATE tenants SET claimed_at = 0;
+			INSERT INTO tenants VALUES ('other', 'other', 'Other', 1, 1);
+			UPDATE user_roles SET tenant_id = 'other' WHERE role = 'admin'`)
 		s.Restart(Settings{"MASTER_KEY": keystest.Secret})
 		servertest.Equal(t, "tenants that are yet to be set up", s.Rows("tenants WHERE claimed_at = 0"), 1)
 	})

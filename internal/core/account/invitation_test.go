@@ -9,6 +9,7 @@ import (
 	"github.com/doorward-auth/doorward/internal/core/identity"
 	"github.com/doorward-auth/doorward/internal/core/user"
 	"github.com/doorward-auth/doorward/internal/infra/db"
+	"github.com/doorward-auth/doorward/internal/infra/db/dbtest"
 	"github.com/doorward-auth/doorward/internal/server/servertest"
 	"github.com/doorward-auth/doorward/internal/testenv"
 )
@@ -17,7 +18,8 @@ const invitations = "/api/v1/admin/invitations"
 
 func TestDisowningWithdrawsAnAdministratorsInvitationsAndNoOthers(t *testing.T) {
 	servertest.Run(t, nil, func(t *testing.T, s *servertest.Server) {
-		admin := s.SignInAsAdmin()
+		admin, elsewhere := s.SignInAsAdmin(), "/t/acme"+invitations
+		s.AddTenant("acme")
 		admin.Post(invitations, servertest.JSON{"email": "welcome@example.com"}).Want(201)
 		for _, c := range []struct {
 			email, invited string
@@ -27,7 +29,11 @@ func TestDisowningWithdrawsAnAdministratorsInvitationsAndNoOthers(t *testing.T) 
 			{"appointed@example.com", "two@example.com", nil},
 		} {
 			u := s.AddUser(c.email, user.RoleAdmin)
-			s.SignIn(u.Email).Post(invitations, servertest.JSON{"email": c.invited, "roles": []string{user.RoleAdmin}}).Want(201)
+			thief := s.Client()
+			session := thief.SessionOf(thief.Post("/api/v1/auth/login", servertest.JSON{"email": u.Email, "password": servertest.Password, "scope": "admin"}))
+			for _, route := range []string{invitations, elsewhere} {
+				session.Post(route, servertest.JSON{"email": c.invited, "roles": []string{user.RoleAdmin}}).Want(201)
+			}
 
 			link := &identity.Identity{Key: identity.Key{Connection: "corp", Issuer: "https://corp.example", Subject: u.ID}, Roles: c.byProvider}
 			tenant, secret := s.Tenant(), challenge.Secret{}
@@ -41,6 +47,7 @@ func TestDisowningWithdrawsAnAdministratorsInvitationsAndNoOthers(t *testing.T) 
 
 			s.Client().Post("/api/v1/auth/not-me", servertest.JSON{"token": secret.Token}).Want(200)
 			admin.Get(invitations).WantField("items.#", "1").WantField("items.0.email", "welcome@example.com")
+			admin.Get(elsewhere).WantField("items.#", "0")
 		}
 	})
 }
@@ -66,10 +73,7 @@ func TestAnInvitationWaitsForItsSendersDemotionAndIsRefused(t *testing.T) {
 			return err
 		}
 		go func() { status <- sender.Post(invitations, servertest.JSON{"email": "one@example.com"}).Status }()
-		testenv.Eventually(t, "the invitation waits for its sender", func() (waits bool) {
-			err := tx.Get(ctx, `SELECT EXISTS (SELECT 1 FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid)))`).Scan(&waits)
-			return err == nil && waits
-		})
+		dbtest.AwaitWaiter(ctx, t, tx)
 		return locked.SetRoles(ctx, tx, tenant, []string{user.RoleUser})
 	}))
 	servertest.Equal(t, "the answer", <-status, 403)

@@ -65,3 +65,12 @@ func AddTenant(t testing.TB, d *db.DB, id string) {
 	t.Helper()
 	Exec(t, d, `INSERT INTO tenants (id, slug, name, created_at) VALUES ($1, $2, '', 0)`, id, id)
 }
+
+// AwaitWaiter returns once another transaction waits for a lock that tx holds. It needs PostgreSQL.
+func AwaitWaiter(ctx context.Context, t testing.TB, tx *db.Tx) {
+	t.Helper()
+	testenv.Eventually(t, "a transaction waits for this one", func() (waits bool) {
+		err := tx.Get(ctx, `SELECT EXISTS (SELECT 1 FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid)))`).Scan(&waits)
+		return err == nil && waits
+	})
+}
