@@ -1,7 +1,6 @@
 package pages_test
 
 import (
-	"maps"
 	"net/url"
 	"strings"
 	"testing"
@@ -78,10 +77,9 @@ func TestATrustedDeviceSkipsTheStepUntilItIsRevoked(t *testing.T) {
 }
 
 func TestAPhoneIsAddedAndThenTextedOnlyWhenAsked(t *testing.T) {
-	twilio := smstest.Start(t)
-	settings := servertest.Settings{"SMS_ALLOWED_COUNTRIES": "GB"}
-	maps.Copy(settings, twilio.Settings())
-	servertest.Run(t, settings, func(t *testing.T, s *servertest.Server) {
+	servertest.Run(t, servertest.Settings{"SMS_ALLOWED_COUNTRIES": "GB"}, func(t *testing.T, s *servertest.Server) {
+		twilio := smstest.Start(t)
+		s.Restart(twilio.Settings())
 		s.AddUser(ann)
 		texted := func() string { return servertest.SixDigits(twilio.Wait(t, annsPhone)) }
 		v := browse(t, s.Client(), "/login").signIn(ann).follow("Text message")
