@@ -29,10 +29,9 @@ func TestDisowningWithdrawsAnAdministratorsInvitationsAndNoOthers(t *testing.T) 
 			{"appointed@example.com", "two@example.com", nil},
 		} {
 			u := s.AddUser(c.email, user.RoleAdmin)
-			thief := s.Client()
-			session := thief.SessionOf(thief.Post("/api/v1/auth/login", servertest.JSON{"email": u.Email, "password": servertest.Password, "scope": "admin"}))
+			thief := s.SignInWithAdminScope(u.Email)
 			for _, route := range []string{invitations, elsewhere} {
-				session.Post(route, servertest.JSON{"email": c.invited, "roles": []string{user.RoleAdmin}}).Want(201)
+				thief.Post(route, servertest.JSON{"email": c.invited, "roles": []string{user.RoleAdmin}}).Want(201)
 			}
 
 			link := &identity.Identity{Key: identity.Key{Connection: "corp", Issuer: "https://corp.example", Subject: u.ID}, Roles: c.byProvider}

@@ -31,9 +31,7 @@ func TestSweepJudgesARowThatChangesUnderItByWhatItHasBecome(t *testing.T) {
 	testenv.Must(t, d.Write(t.Context(), func(ctx context.Context, tx *db.Tx) error {
 		err := tx.Exec(ctx, `UPDATE counters SET n = n + 1`)
 		go func() { swept <- d.Sweep(t.Context(), "counters", "n < $1", 2) }()
-		testenv.Eventually(t, "the sweep waits for the rows", func() bool {
-			return dbtest.Value[bool](t, d, `SELECT EXISTS (SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE 'DELETE FROM counters%')`)
-		})
+		dbtest.AwaitWaiter(ctx, t, tx)
 		return err
 	}))
 	testenv.Must(t, <-swept)

@@ -61,8 +61,14 @@ func (s *Server) SetPolicy(rules Settings) {
 // SignInAsAdmin signs AdminEmail in with the admin scope.
 func (s *Server) SignInAsAdmin() Session {
 	s.t.Helper()
+	return s.SignInWithAdminScope(AdminEmail)
+}
+
+// SignInWithAdminScope is SignInAsAdmin for any administrator.
+func (s *Server) SignInWithAdminScope(email string) Session {
+	s.t.Helper()
 	c := s.Client()
-	return c.SessionOf(c.Post("/api/v1/auth/login", JSON{"email": AdminEmail, "password": Password, "scope": "admin"}))
+	return c.SessionOf(c.Post("/api/v1/auth/login", JSON{"email": email, "password": Password, "scope": "admin"}))
 }
 
 // AddKey returns the secret of a new API key of the tenant's.

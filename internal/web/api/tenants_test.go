@@ -101,8 +101,7 @@ func TestOrdinaryTokenOfAnAdministratorIsNoKeyToOtherTenants(t *testing.T) {
 		browser.With("Origin", app).Get(tenants).WantProblem(403, "admin_scope_required")
 		browser.With("Origin", app).Get("/t/acme"+users).WantProblem(403, "admin_scope_required")
 
-		c := s.In("acme").Client()
-		theirs := c.SessionOf(c.Post("/api/v1/auth/login", JSON{"email": bob, "password": password, "scope": "admin"}))
+		theirs := s.In("acme").SignInWithAdminScope(bob)
 		theirs.Get(tenants).WantProblem(403, "forbidden")
 		theirs.Do("PATCH", settings, JSON{"name": "Acme Ltd", "policy": JSON{"mfaTrustDays": 3}}).Want(200)
 		for field, change := range map[string]JSON{
